@@ -1,0 +1,1 @@
+"""Security-constrained AC dispatch of a power grid."""

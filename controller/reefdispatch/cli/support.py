@@ -1,0 +1,71 @@
+"""What all commands share. Nothing here loads the numerical stack."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from reefdispatch.errors import InputError
+
+EXIT_BAD_INPUT = 2
+EXIT_INSECURE = 3
+
+ScenarioArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help="A shipped scenario's name, a TOML file, or a grid file."
+    ),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Any setting of the scenario file, as table.key=value."
+    ),
+]
+
+
+def overrides(assignments: list[str] | None, flags: dict[str, object]) -> dict[str, object]:
+    """Settings by dotted key, from `--set` and then from the named flags that were given."""
+    settings: dict[str, object] = {}
+    for assignment in assignments or []:
+        key, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment}: expected KEY=VALUE, such as solver.seed=7")
+        settings[key.strip()] = value.strip()
+    return settings | {key: value for key, value in flags.items() if value is not None}
+
+
+def application(name: str, summary: str) -> typer.Typer:
+    app = typer.Typer(
+        name=name,
+        help=summary,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+
+    def print_version(asked: bool) -> None:
+        if asked:
+            print(name, version("reefdispatch"))
+            raise typer.Exit
+
+    @app.callback()
+    def options(
+        _: Annotated[
+            bool,
+            typer.Option("--version", callback=print_version, is_eager=True, help="Print it."),
+        ] = False,
+    ) -> None:
+        pass
+
+    return app
+
+
+def run(app: typer.Typer) -> None:
+    try:
+        app()
+    except InputError as error:
+        for problem in error.problems:
+            print(f"error: {problem}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT)

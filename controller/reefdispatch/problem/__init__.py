@@ -1,0 +1,1 @@
+"""The dispatch problem: controls, states, costs and limits."""

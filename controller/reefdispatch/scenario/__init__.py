@@ -1,0 +1,1 @@
+"""Scenario files, resolved against their grid."""

@@ -1,0 +1,1 @@
+"""A grid simulator for reefdispatch: weather, load and a pandapower plant."""
