@@ -1,7 +1,16 @@
 """The scenario's `[forecast]` table."""
 
+from pydantic import Field
+
 from reefdispatch.contract.base import Section
 
 
 class ForecastSettings(Section):
-    peak_load_scale: float = 0.95
+    utc_offset_hours: float = Field(default=0.0, ge=-12, le=14)
+    """The site's standard time, which daylight and the load profile follow."""
+    peak_load_scale: float = Field(default=0.95, gt=0)
+    """The weekly peak of the load profile, as a multiple of the grid file's loads."""
+    max_load_scale: float = Field(default=3.0, gt=0)
+    """A load above this multiple of the grid file's is implausible."""
+    stale_after_intervals: float = Field(default=2.0, gt=0)
+    """An older reading is reported as stale."""

@@ -1,8 +1,8 @@
 """The scenario's models of wind, sun and river."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from reefdispatch.contract.base import Section
 
@@ -11,7 +11,7 @@ class Wind(Section):
     """Weibull wind speed. Power rises linearly from cut-in to rated speed."""
 
     kind: Literal["wind"]
-    shape: float = Field(default=2.0, gt=0)
+    shape: float = Field(default=2.0, ge=0.5, le=20)
     scale_m_s: float = Field(gt=0)
     cut_in_m_s: float = Field(default=3.0, ge=0)
     rated_m_s: float = Field(default=16.0, gt=0)
@@ -19,16 +19,31 @@ class Wind(Section):
     autocorrelation: float = Field(default=0.9, ge=0, lt=1)
     """From one hour to the next."""
 
+    @model_validator(mode="after")
+    def _speeds_rise(self) -> Self:
+        if not self.cut_in_m_s < self.rated_m_s <= self.cut_out_m_s:
+            raise ValueError("the speeds must rise from cut_in_m_s to rated_m_s to cut_out_m_s")
+        return self
+
 
 class Solar(Section):
     """Lognormal irradiance. Power is quadratic in it below the knee, and linear above."""
 
     kind: Literal["solar"]
-    log_mean: float = 6.0
-    log_sigma: float = Field(default=0.6, gt=0)
+    log_mean: float = Field(default=6.0, ge=0, le=10)
+    log_sigma: float = Field(default=0.6, gt=0, le=5)
     rated_w_m2: float = Field(default=800.0, gt=0)
     knee_w_m2: float = Field(default=120.0, gt=0)
+    sunrise_hour: float = Field(default=6.0, ge=0, lt=24)
+    """In the site's standard time. The distribution above holds half-way to sunset."""
+    sunset_hour: float = Field(default=18.0, gt=0, le=24)
     autocorrelation: float = Field(default=0.8, ge=0, lt=1)
+
+    @model_validator(mode="after")
+    def _sun_rises_first(self) -> Self:
+        if self.sunrise_hour >= self.sunset_hour:
+            raise ValueError("sunrise_hour must come before sunset_hour")
+        return self
 
 
 class Hydro(Section):

@@ -1,0 +1,1 @@
+"""Wind, sun and river: their distributions, and the power that they make available."""
