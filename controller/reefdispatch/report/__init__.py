@@ -1,0 +1,1 @@
+"""Self-contained HTML reports (`page`), and the look of their figures (`style`)."""
