@@ -1,22 +1,49 @@
-"""The MQTT messages other than `conditions`."""
+"""The MQTT topics, and the messages other than `conditions`."""
 
 from typing import Literal
 
 from pydantic import Field
 
 from reefdispatch.contract.base import Message, UtcTime
-from reefdispatch.contract.dispatch import Cost, Dispatch, GridState, Violation
+from reefdispatch.contract.dispatch import (
+    Cost,
+    Dispatch,
+    GeneratorSetpoint,
+    GridState,
+    LoadSetpoint,
+    ShuntSetpoint,
+    Status,
+    TapSetpoint,
+    Violation,
+)
+
+MAX_SPEED = 1_000_000
+
+CLOCK = "clock"
+CONDITIONS = "conditions"
+SETPOINTS = "setpoints"
+ACTIVE_SETPOINTS = "setpoints/active"
+DEVICE_SETPOINT = "devices/{id}/setpoint"
+ACTIVE_DEVICE_SETPOINT = "devices/{id}/active"
+OUTCOME = "outcome"
+STATUS = "status/{role}"
+
+
+def full_topic(site: str, topic: str) -> str:
+    return f"reefdispatch/{site}/{topic}"
 
 
 class ClockMessage(Message):
     """Simulated time is `simulated_time + speed · (now − wall_time)`."""
 
     version: Literal[1] = 1
-    run: str
+    run: str = Field(min_length=1, max_length=64)
     """New each time that the simulator starts."""
     wall_time: UtcTime
     simulated_time: UtcTime
-    speed: float = Field(gt=0)
+    speed: float = Field(ge=0.001, le=MAX_SPEED)
+    first_interval: UtcTime | None = None
+    """Intervals that start earlier need no dispatch."""
 
 
 class SetpointsMessage(Dispatch):
@@ -26,6 +53,54 @@ class SetpointsMessage(Dispatch):
     valid_until: UtcTime
     revision: int = 0
     """A higher revision replaces a lower one for the same interval."""
+    issued_at: UtcTime | None = None
+    """When it was decided. After `interval_start` if it is late, or revises a running interval."""
+    trigger: Literal["schedule", "late", "redispatch"] = "schedule"
+    """`late`: the interval began without a dispatch. `redispatch`: it replaces an earlier one."""
+    clock_run: str | None = None
+    """The `run` of the simulator's clock that its times are on. Null on the wall clock."""
+
+
+class DeviceMessage(Message):
+    """What every device's share of a dispatch carries, beside the device's own setpoint."""
+
+    version: Literal[1] = 1
+    dispatch_id: str
+    status: Status
+    interval_start: UtcTime
+    valid_until: UtcTime
+    revision: int
+
+
+class GeneratorMessage(DeviceMessage, GeneratorSetpoint):
+    kind: Literal["generator"] = "generator"
+
+
+class TapMessage(DeviceMessage, TapSetpoint):
+    kind: Literal["tap"] = "tap"
+
+
+class ShuntMessage(DeviceMessage, ShuntSetpoint):
+    kind: Literal["shunt"] = "shunt"
+
+
+class LoadMessage(DeviceMessage, LoadSetpoint):
+    kind: Literal["load"] = "load"
+
+
+AnyDeviceMessage = GeneratorMessage | TapMessage | ShuntMessage | LoadMessage
+
+
+def device_messages(message: SetpointsMessage) -> list[AnyDeviceMessage]:
+    shared = message.model_dump(include={"status", "interval_start", "valid_until", "revision"})
+    shared["dispatch_id"] = message.id
+    setpoints = message.setpoints
+    return [
+        *(GeneratorMessage(**dict(unit), **shared) for unit in setpoints.generators),
+        *(TapMessage(**dict(tap), **shared) for tap in setpoints.taps),
+        *(ShuntMessage(**dict(shunt), **shared) for shunt in setpoints.shunts),
+        *(LoadMessage(**dict(load), **shared) for load in setpoints.loads),
+    ]
 
 
 class UnitOutcome(Message):
@@ -53,4 +128,5 @@ class Outcome(Message):
 class StatusMessage(Message):
     version: Literal[1] = 1
     status: Literal["online", "offline"]
-    instance: str
+    instance: str = Field(max_length=64)
+    """New each time that the process starts."""

@@ -1,0 +1,1 @@
+"""The daemon: clock, MQTT link, solver process, journal, metrics and status page."""

@@ -1,0 +1,227 @@
+"""A site's connection to its MQTT broker, for the controller and the simulator alike."""
+
+import logging
+import secrets
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from paho.mqtt import client as mqtt
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from reefdispatch.contract.base import Message
+from reefdispatch.contract.controller_settings import MqttSettings, broker_address
+from reefdispatch.contract.messages import STATUS, StatusMessage, full_topic
+from reefdispatch.service import access
+from reefdispatch.service.guards import Gate, Handler, M, Rejected, Rejections, parse
+from reefdispatch.service.logs import Throttle
+
+KEEPALIVE_S = 15
+FIRST_RETRY_S = 0.05
+LAST_RETRY_S = 2.0
+MAX_UNACKNOWLEDGED = 20_000
+MAX_RIVALS = 16
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Session:
+    """One connection. Paho's callbacks only take notes here, since they run under its locks."""
+
+    client: mqtt.Client
+    answer: ReasonCode | None = None
+    socket_error: str = ""
+    received: list[mqtt.MQTTMessage] = field(default_factory=list)
+    acknowledged: list[int] = field(default_factory=list)
+    receipts: dict[int, Callable[[], None]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.client.on_connect = self._note_answer
+        self.client.on_log = self._note_error
+        self.client.on_message = lambda _, __, message: self.received.append(message)
+        self.client.on_publish = lambda _, __, mid, *___: self.acknowledged.append(mid)
+        # With this set, paho leaves all writing to the thread that calls `loop`.
+        self.client.on_socket_register_write = lambda *_: None
+
+    def _note_answer(
+        self, _: object, __: object, ___: object, answer: ReasonCode, *_r: Any
+    ) -> None:
+        self.answer = answer
+
+    def _note_error(self, _: object, __: object, level: int, text: str) -> None:
+        if level == mqtt.MQTT_LOG_ERR:
+            self.socket_error = text
+
+
+class Link:
+    """Connects, reconnects, and keeps the role's status topic true.
+
+    Nothing is queued across connections, so nothing arrives late: `on_connect` is the place to
+    publish again what is still valid. All callbacks run on the link's one thread.
+    """
+
+    def __init__(
+        self,
+        settings: MqttSettings,
+        role: Literal["controller", "simulator"],
+        on_connect: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.instance = secrets.token_hex(6)
+        self.rejections = Rejections()
+        self.problem: str | None = "not connected yet"
+        self.rivals: frozenset[str] = frozenset()  # Other live instances of this role and site.
+        self._settings = settings
+        self._role = role
+        self._on_connect = on_connect
+        self._password = access.password(settings)
+        self._tls = access.tls_context(settings)
+        self._status_topic = STATUS.format(role=role)
+        self._receivers: dict[str, Callable[[bytes, bool], None]] = {
+            self._full(self._status_topic): self._watch_status
+        }
+        self._session: _Session | None = None
+        self._lock = threading.Lock()
+        self._stopping = threading.Event()
+        self._throttle = Throttle()
+        self._thread = threading.Thread(target=self._keep_connected, name="mqtt", daemon=True)
+
+    @property
+    def connected(self) -> bool:
+        return self._session is not None
+
+    def subscribe(self, topic: str, model: type[M], handler: Handler[M]) -> None:
+        """Call it before `start`."""
+        gate = Gate(topic, model, handler, self._settings.max_message_bytes, self.rejections)
+        self._receivers[self._full(topic)] = gate.receive
+
+    def replay(self, topic: str) -> None:
+        """Have the broker send a subscribed topic's retained message again."""
+        with self._lock:
+            if self._session:
+                self._session.client.unsubscribe(self._full(topic))
+                self._session.client.subscribe(self._full(topic), qos=1)
+
+    def publish(
+        self, topic: str, message: Message | str, on_delivered: Callable[[], None] | None = None
+    ) -> bool:
+        """Retained, at QoS 1, from any thread. False if it was dropped for want of a broker."""
+        payload = message if isinstance(message, str) else message.model_dump_json()
+        with self._lock:
+            if self._session is None:
+                return False
+            sent = self._session.client.publish(self._full(topic), payload, qos=1, retain=True)
+            if sent.rc == mqtt.MQTT_ERR_SUCCESS and on_delivered:
+                self._session.receipts[sent.mid] = on_delivered
+            return sent.rc == mqtt.MQTT_ERR_SUCCESS
+
+    def start(self) -> None:
+        if not self._settings.verify and self._tls:
+            log.warning("the broker's certificate is not verified")
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Deliver what is on its way, and say goodbye, since a clean disconnect sends no will."""
+        self._stopping.set()
+        delivered = threading.Event()
+        if self.publish(self._status_topic, self._status("offline"), delivered.set):
+            delivered.wait(2.0)
+        with self._lock:
+            if self._session and delivered.is_set():
+                self._session.client.disconnect()
+        if self._thread.is_alive():
+            self._thread.join(1.0)
+
+    def _keep_connected(self) -> None:
+        retry_s = FIRST_RETRY_S
+        while not self._stopping.is_set():
+            session = _Session(self._new_client())
+            try:
+                problem = self._converse(session)
+            except Exception as error:  # Whatever it was, the link must come back.
+                problem = access.explain(error)
+            with self._lock:
+                was_connected, self._session = self.connected, None
+            self.problem, self.rivals = problem, frozenset()
+            if connection := session.client.socket():
+                connection.close()
+            if not self._stopping.is_set() and (was_connected or self._throttle.admit(problem)):
+                log.error("no broker", extra={"broker": self._settings.broker, "cause": problem})
+            retry_s = FIRST_RETRY_S if was_connected else min(1.5 * retry_s, LAST_RETRY_S)
+            self._stopping.wait(retry_s)
+
+    def _new_client(self) -> mqtt.Client:
+        name = f"{self._role}-{self.instance}"
+        client = mqtt.Client(CallbackAPIVersion.VERSION2, name, reconnect_on_failure=False)
+        client.max_queued_messages_set(MAX_UNACKNOWLEDGED)
+        client.will_set(self._full(self._status_topic), self._status("offline"), 1, retain=True)
+        client.username_pw_set(self._settings.username, self._password)
+        if self._tls:
+            client.tls_set_context(self._tls)
+        return client
+
+    def _converse(self, session: _Session) -> str:
+        """Serve one connection, and say why it ended."""
+        address = broker_address(self._settings.broker)
+        session.client.connect(address.host, address.port, KEEPALIVE_S)
+        while session.client.loop(timeout=1.0) == mqtt.MQTT_ERR_SUCCESS:
+            if not self.connected and session.client.is_connected():
+                self._open(session)
+            self._deliver(session)
+        if session.answer is None:
+            return access.explain_hang_up(session.socket_error, tls=address.tls)
+        if session.answer in ("Not authorized", "Bad user name or password"):
+            return f"login refused: {str(session.answer).lower()}"
+        return (
+            f"broker refused: {session.answer}" if session.answer.is_failure else "connection lost"
+        )
+
+    def _open(self, session: _Session) -> None:
+        session.client.subscribe([(topic, 1) for topic in self._receivers])
+        with self._lock:
+            self._session, self.problem = session, None
+        log.info("connected", extra={"broker": self._settings.broker, "site": self._settings.site})
+        self._on_connect()
+        self._announce()
+
+    def _deliver(self, session: _Session) -> None:
+        with self._lock:
+            receipts = [session.receipts.pop(mid, None) for mid in session.acknowledged]
+            session.acknowledged.clear()
+        for receipt in filter(None, receipts):
+            receipt()
+        for message in session.received:
+            if receiver := self._receivers.get(message.topic):
+                receiver(message.payload, message.retain)
+        session.received.clear()
+
+    def _watch_status(self, payload: bytes, retained: bool) -> None:
+        """Answer a newcomer, so that both know of each other, and correct a false `offline`."""
+        if retained:  # It may be all that is left of a process.
+            return
+        try:
+            seen = parse(payload, StatusMessage, self._settings.max_message_bytes)
+        except Rejected as rejected:
+            self.rejections.add(self._status_topic, rejected.reason, rejected.detail)
+            return
+        if seen.status == "offline":
+            self.rivals -= {seen.instance}
+            self._announce()
+        elif seen.instance not in {self.instance, *self.rivals} and len(self.rivals) < MAX_RIVALS:
+            self.rivals |= {seen.instance}
+            if self._throttle.admit("rival"):
+                fields = {"site": self._settings.site, "instance": seen.instance}
+                log.error("another %s is online for this site", self._role, extra=fields)
+            self._announce()
+
+    def _announce(self) -> None:
+        if not self._stopping.is_set():
+            self.publish(self._status_topic, self._status("online"))
+
+    def _status(self, status: Literal["online", "offline"]) -> str:
+        return StatusMessage(status=status, instance=self.instance).model_dump_json()
+
+    def _full(self, topic: str) -> str:
+        return full_topic(self._settings.site, topic)

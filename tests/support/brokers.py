@@ -1,0 +1,64 @@
+"""Real brokers on free loopback ports."""
+
+import getpass
+import shutil
+import sys
+
+import pytest
+
+from tests.support.waiting import free_port, is_listening, wait_for
+
+SERVE_EMBEDDED = """
+import signal, sys
+from reefsim.broker import embedded_broker
+with embedded_broker(int(sys.argv[1])):
+    signal.pause()
+"""
+
+
+def require(program):
+    """The program's path. Without it a test is skipped, which CI counts as a failure."""
+    path = shutil.which(program) or shutil.which(program, path="/usr/sbin")
+    return path or pytest.skip(f"{program} is not installed")
+
+
+class Broker:
+    """It can be killed and started again on the same port, without its retained messages."""
+
+    def __init__(self, processes):
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self.process = None
+        self._processes = processes
+
+    def command(self):
+        raise NotImplementedError
+
+    def start(self):
+        self.process = self._processes.start("broker", *self.command())
+        self.process.wait_for(lambda: is_listening(self.port), "the broker to listen")
+        return self
+
+    def kill(self):
+        self.process.close()
+        wait_for(lambda: not is_listening(self.port), "the broker to end")
+
+
+class Embedded(Broker):
+    def command(self):
+        return sys.executable, "-c", SERVE_EMBEDDED, self.port
+
+
+class Mosquitto(Broker):
+    def __init__(self, processes, settings="allow_anonymous true"):
+        super().__init__(processes)
+        self._program = require("mosquitto")
+        self._file = processes.folder / f"mosquitto-{self.port}.conf"
+        # Started by root, it would become a user that cannot read the test's files.
+        self._file.write_text(
+            f"user {getpass.getuser()}\nset_tcp_nodelay true\n"
+            f"listener {self.port} 127.0.0.1\n{settings}\n"
+        )
+
+    def command(self):
+        return self._program, "-c", self._file
