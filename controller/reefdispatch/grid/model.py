@@ -5,8 +5,11 @@ in the arrays. A limit that does not apply is infinite.
 """
 
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 from reefdispatch.arrays import Bools, Floats, Ints
+
+Net: TypeAlias = Any  # A pandapowerNet. Importing its class would take seconds.
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from datetime import timedelta
 from reefdispatch.arrays import Floats
 from reefdispatch.contract.resources import Resource
 from reefdispatch.contract.scenario import ScenarioFile
-from reefdispatch.grid.model import Grid, TapChanger
+from reefdispatch.grid.model import Grid, Net, TapChanger
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,8 @@ class Scenario:
     switched_shunts: tuple[int, ...]
     controllable_loads: tuple[ControllableLoad, ...]
     outages: tuple[str, ...]  # With "all" spelled out.
-    ramp_mw_per_h: Floats  # For each unit.
+    ramp_mw_per_h: Floats  # For each unit, and infinite where it has no ramp limit.
+    net: Net | None = None  # A copy of the pandapower net that the grid came from.
 
     @property
     def interval(self) -> timedelta:
