@@ -1,0 +1,129 @@
+"""`/status.json`: all that the status page shows of the present."""
+
+from datetime import datetime
+from typing import Literal
+
+from reefdispatch.contract.base import Message, UtcTime
+from reefdispatch.contract.dispatch import GridState, Saving
+from reefdispatch.contract.dispatch import Status as DispatchStatus
+from reefdispatch.contract.messages import Outcome, SetpointsMessage
+from reefdispatch.scenario.model import Scenario
+from reefdispatch.service.metrics import largest_units, monthly_savings_dollars
+from reefdispatch.service.records import Delivery, Entry, Interval, Totals
+from reefdispatch.service.status import Snapshot
+
+CHARTED_UNITS = 8
+
+State = DispatchStatus | Literal["waiting", "missed"]
+
+
+class IntervalSummary(Message):
+    start: UtcTime
+    delivery: Delivery
+    status: DispatchStatus | None
+    """Null if nothing was decided for it."""
+    generation_mw: dict[str, float]
+    """As scheduled, for the largest units."""
+    other_generation_mw: float
+    expected_dollars_per_hour: float | None
+    realised_dollars_per_hour: float | None
+
+
+class Overview(Message):
+    version: Literal[1] = 1
+    scenario: str
+    site: str
+    now: UtcTime | None
+    """On the controller's clock. Null until the simulator's has arrived."""
+    simulated: bool
+    interval_minutes: int
+    state: State
+    """Of the interval under way. `missed`: it has no dispatch. `waiting`: none is due yet."""
+    problems: list[str]
+    """What ails the controller itself, in words."""
+    dispatch: SetpointsMessage | None
+    """The one in force."""
+    next_dispatch: SetpointsMessage | None
+    """The one for the next interval, once it is decided."""
+    planned: GridState | None
+    """The grid as `dispatch` expects it, or as `next_dispatch` does when none is in force."""
+    outcome: Outcome | None
+    """What the plant reports of the interval under way."""
+    savings: list[Saving]
+    """Of the same dispatch as `planned`."""
+    totals: Totals
+    projected_monthly_savings_dollars: dict[str, float]
+    intervals: list[IntervalSummary]
+    """Oldest first."""
+
+
+def overview(scenario: Scenario, snapshot: Snapshot) -> Overview:
+    now = snapshot.clock.now() if snapshot.clock else None
+    active, upcoming = _in_force_and_next(snapshot, now)
+    shown = active or upcoming
+    outcome = snapshot.outcome
+    if not (outcome and now and now - scenario.interval < outcome.interval_start <= now):
+        outcome = None
+    charted = largest_units(scenario, CHARTED_UNITS)
+    return Overview(
+        scenario=scenario.name,
+        site=scenario.settings.mqtt.site,
+        now=now,
+        simulated=scenario.settings.controller.clock == "simulator",
+        interval_minutes=scenario.settings.interval_minutes,
+        state=_state(snapshot, active, now),
+        problems=snapshot.readiness_problems,
+        dispatch=active.message if active else None,
+        next_dispatch=upcoming.message if upcoming else None,
+        planned=shown.grid if shown else None,
+        outcome=outcome,
+        savings=_savings(snapshot, shown.message) if shown else [],
+        totals=snapshot.totals,
+        projected_monthly_savings_dollars=monthly_savings_dollars(snapshot.totals),
+        intervals=[_summary(interval, charted) for interval in snapshot.intervals],
+    )
+
+
+def _in_force_and_next(
+    snapshot: Snapshot, now: datetime | None
+) -> tuple[Entry | None, Entry | None]:
+    """By the clock, so that a loop that has stalled cannot pass off an old dispatch as current."""
+    active = upcoming = None
+    for entry in (snapshot.latest, snapshot.active):
+        if entry and now and now < entry.message.valid_until:
+            if entry.message.interval_start <= now:
+                active = entry
+            else:
+                upcoming = entry
+    return active, upcoming
+
+
+def _state(snapshot: Snapshot, active: Entry | None, now: datetime | None) -> State:
+    if active:
+        return active.message.status
+    begun = now and any(interval.start <= now for interval in snapshot.intervals)
+    return "missed" if begun else "waiting"
+
+
+def _savings(snapshot: Snapshot, message: SetpointsMessage) -> list[Saving]:
+    """The interval's record adds the algorithm baselines, which finish after the dispatch."""
+    for interval in snapshot.intervals:
+        if interval.delivered_id == message.id:
+            return list(interval.savings)
+    return message.savings
+
+
+def _summary(interval: Interval, charted: list[str]) -> IntervalSummary:
+    message = interval.latest.message if interval.latest else None
+    realised = interval.outcome.cost if interval.outcome else None
+    p_mw = {unit.id: unit.p_mw for unit in message.setpoints.generators} if message else {}
+    generation_mw = {unit: p_mw.pop(unit) for unit in charted if unit in p_mw}
+    return IntervalSummary(
+        start=interval.start,
+        delivery=interval.delivery,
+        status=message.status if message else None,
+        generation_mw=generation_mw,
+        other_generation_mw=sum(p_mw.values()),
+        expected_dollars_per_hour=message.cost.total if message else None,
+        realised_dollars_per_hour=realised.total if realised else None,
+    )
