@@ -45,6 +45,7 @@ class Conditions(_Measured):
     loads: dict[str, LoadReading] = {}
     positions: dict[str, int] = {}
     """Where tap changers and shunts stand."""
-    out_of_service: list[str] = []
+    out_of_service: list[str] | None = None
+    """All that is out. If absent, the last list still holds."""
     forecasts: list[IntervalForecast] = []
-    """For the coming intervals."""
+    """For the interval under way and the coming ones."""

@@ -18,6 +18,8 @@ class Wind(Section):
     cut_out_m_s: float = Field(default=25.0, gt=0)
     autocorrelation: float = Field(default=0.9, ge=0, lt=1)
     """From one hour to the next."""
+    forecast_error: float = Field(default=0.2, ge=0, le=1)
+    """The relative spread with which the simulator samples the resource around a forecast."""
 
     @model_validator(mode="after")
     def _speeds_rise(self) -> Self:
@@ -38,6 +40,7 @@ class Solar(Section):
     """In the site's standard time. The distribution above holds half-way to sunset."""
     sunset_hour: float = Field(default=18.0, gt=0, le=24)
     autocorrelation: float = Field(default=0.8, ge=0, lt=1)
+    forecast_error: float = Field(default=0.15, ge=0, le=1)
 
     @model_validator(mode="after")
     def _sun_rises_first(self) -> Self:
@@ -55,6 +58,7 @@ class Hydro(Section):
     head_m: float = Field(default=50.0, gt=0)
     efficiency: float = Field(default=0.85, gt=0, le=1)
     autocorrelation: float = Field(default=0.98, ge=0, lt=1)
+    forecast_error: float = Field(default=0.05, ge=0, le=1)
 
 
 Resource = Annotated[Wind | Solar | Hydro, Field(discriminator="kind")]

@@ -24,7 +24,7 @@ ResourceT = TypeVar("ResourceT", Wind, Solar, Hydro)
 
 class _Model(ABC, Generic[ResourceT]):
     quantity: ClassVar[str]  # The resource's name in messages and replay files.
-    max_plausible: ClassVar[float]  # No working sensor reads more.
+    max_plausible: float  # No working sensor reads more.
     cut_out_score = math.inf  # Above it the unit shuts down.
 
     def __init__(self, resource: ResourceT, rating_mw: float) -> None:
@@ -72,7 +72,7 @@ class _Model(ABC, Generic[ResourceT]):
 
 class WindModel(_Model[Wind]):
     quantity = "wind_speed_m_s"
-    max_plausible = 120.0
+    max_plausible = 100.0
 
     def __init__(self, resource: Wind, rating_mw: float) -> None:
         super().__init__(resource, rating_mw)
@@ -128,7 +128,12 @@ class SolarModel(_Model[Solar]):
 
 class HydroModel(_Model[Hydro]):
     quantity = "river_flow_m3_s"
-    max_plausible = 400_000.0
+
+    def __init__(self, resource: Hydro, rating_mw: float) -> None:
+        super().__init__(resource, rating_mw)
+        self._mw_per_m3_s = _WATER_MW_PER_M4_S * resource.efficiency * resource.head_m
+        usual_m3_s = resource.location_m3_s + resource.scale_m3_s
+        self.max_plausible = 20 * max(usual_m3_s, rating_mw / self._mw_per_m3_s)
 
     def value_at(self, score: Floats) -> Floats:
         # F(Q) = exp(−exp(−(Q − location) / scale))
@@ -146,10 +151,6 @@ class HydroModel(_Model[Hydro]):
 
     def value_for(self, power_mw: Floats) -> Floats:
         return power_mw / self._mw_per_m3_s
-
-    @property
-    def _mw_per_m3_s(self) -> float:
-        return _WATER_MW_PER_M4_S * self.resource.efficiency * self.resource.head_m
 
 
 ResourceModel = WindModel | SolarModel | HydroModel
