@@ -1,0 +1,163 @@
+"""One candidate, checked in full by the kernel. Nothing is called secure in any other way."""
+
+from functools import cached_property
+
+import numpy as np
+
+from reefdispatch.arrays import Floats, Ints
+from reefdispatch.contract.dispatch import SECURE_TOLERANCE_PU, Cost, Violation
+from reefdispatch.problem.collapse import collapse
+from reefdispatch.problem.limits import broken_limits, excess_pu
+from reefdispatch.problem.problem import (
+    INTACT_WEIGHT,
+    NO_SOLUTION_PU,
+    PAPER_PENALTY,
+    Evaluation,
+    Problem,
+)
+from reefdispatch.problem.states import State
+
+_MAX_VIOLATIONS = 200  # Keeps a message small. Each state's worst is listed besides.
+
+
+class Assessment:
+    def __init__(self, problem: Problem, settings: Floats, start: Floats | None = None) -> None:
+        self.problem = problem
+        self.settings = settings.copy()
+        start = problem.start if start is None else start
+        self.measured = problem.intact.measure(settings, start)
+        if self.measured is None and start is not None:
+            self.measured = problem.intact.measure(settings, None)
+        self.voltages: Floats | None = None
+        if self.measured is None:
+            self._balance_without_a_network()
+        else:
+            at = problem.at
+            self.voltages = np.column_stack([self.measured[at.va], self.measured[at.vm]])
+            self._fill_in_results(self.measured)
+
+        # For each state, the intact grid being None: the violations' sum, squares and worst, in pu.
+        self._sizes = {None: _sizes(problem.intact, self.measured)} | {
+            name: _sizes(problem.state(name), self._measure_outage(name))
+            for name in problem.outages
+        }
+
+    @cached_property
+    def cost(self) -> Cost:
+        fuel, uncertainty, compensation = map(float, self.problem.costs(self.settings))
+        return Cost(
+            total=fuel + uncertainty + compensation,
+            fuel=fuel,
+            uncertainty=uncertainty,
+            load_compensation=compensation,
+        )
+
+    @cached_property
+    def objective(self) -> float:
+        return float(self.problem.objective(self.settings))
+
+    @property
+    def penalty(self) -> float:
+        """What the paper's fitness adds to the cost."""
+        return PAPER_PENALTY * sum(squares for _, squares, _ in self._sizes.values())
+
+    @cached_property
+    def broken_states(self) -> dict[str | None, float]:
+        """The worst violation in pu of each state that has any, worst first."""
+        worst = sorted(self._sizes.items(), key=lambda item: -item[1][2])
+        return {name: size for name, (_, _, size) in worst if size > SECURE_TOLERANCE_PU}
+
+    @property
+    def secure(self) -> bool:
+        cuts_off_load = self.problem.islanding or self.problem.circuit.topology.load_cut_off.any()
+        return not self.broken_states and not cuts_off_load
+
+    @cached_property
+    def fitness(self) -> float:
+        """As the search has it."""
+        total, squares, worst = np.array(list(self._sizes.values())).T
+        total[0] *= INTACT_WEIGHT
+        evaluation = Evaluation(np.array(self.objective), total.sum(), squares.sum(), worst.max())
+        return float(evaluation.fitness)
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        """Worst first."""
+        problem = self.problem
+        found = self._cut_off(None, np.flatnonzero(problem.circuit.topology.load_cut_off))
+        for outage, loads in problem.islanding.items():
+            found += self._cut_off(outage, loads)
+        for name in self.broken_states:
+            state = problem.intact if name is None else problem.state(name)
+            measured = self.measured if name is None else self._measure_outage(name)
+            if measured is not None:
+                found += broken_limits(state.circuit, state.limits, measured, name)
+            elif name is None or self.measured is not None:
+                found.append((NO_SOLUTION_PU, collapse(state, self.settings)))
+        found.sort(key=lambda pair: -pair[0])
+        worst_of_state = {violation.outage: violation for _, violation in reversed(found)}
+        return [
+            violation
+            for rank, (_, violation) in enumerate(found)
+            if rank < _MAX_VIOLATIONS or worst_of_state[violation.outage] is violation
+        ]
+
+    def _measure_outage(self, name: str) -> Floats | None:
+        return self.problem.state(name).measure(self.settings, self.voltages)
+
+    def _cut_off(self, outage: str | None, loads: Ints) -> list[tuple[float, Violation]]:
+        grid, (p_mw, q_mvar) = self.problem.grid, self.problem.load_mva
+        return [
+            (
+                float(np.hypot(p_mw[load], q_mvar[load])) / grid.base_mva,
+                Violation(
+                    outage=outage,
+                    kind="load_cut_off",
+                    element=grid.loads.ids[load],
+                    value=p_mw[load],
+                    limit=0.0,
+                ),
+            )
+            for load in loads
+        ]
+
+    def _fill_in_results(self, measured: Floats) -> None:
+        problem = self.problem
+        grid, units, columns = problem.grid, problem.grid.units, problem.columns
+        references = problem.references
+        self.settings[references] = measured[problem.at.p[units.bus[references]]] * grid.base_mva
+        holds = problem.controls.is_result[columns.q]
+        self.settings[columns.q[holds]] = _share_reactive_power(
+            measured[problem.at.q] * grid.base_mva,
+            units.bus[holds],
+            units.q_min_mvar[holds],
+            units.q_max_mvar[holds],
+        )
+
+    def _balance_without_a_network(self) -> None:
+        """So that even a dispatch with no power flow has a finite cost."""
+        supply, references = self.problem.supply, self.problem.references
+        self.settings[references] = 0.0
+        p_mw = self.settings[self.problem.columns.p]
+        island, size = supply.unit_island, len(supply.load_mw)
+        missing_mw = supply.usual_demand_mw - np.bincount(island, p_mw, size)
+        sharers = np.bincount(island[references], minlength=size)
+        self.settings[references] = missing_mw[island[references]] / sharers[island[references]]
+
+
+def _sizes(state: State, measured: Floats | None) -> tuple[float, float, float]:
+    if measured is None:
+        return NO_SOLUTION_PU, NO_SOLUTION_PU, NO_SOLUTION_PU
+    excess = np.maximum(excess_pu(state.limits, measured), 0.0)
+    return excess.sum(), np.square(excess).sum(), excess.max()
+
+
+def _share_reactive_power(at_bus: Floats, bus: Ints, lower: Floats, upper: Floats) -> Floats:
+    """Units on one bus stand at the same share of their ranges, and so reach their limits at once."""
+    finite = np.nan_to_num([lower, upper], posinf=0.0, neginf=0.0)
+    ample = (np.abs(at_bus) + np.bincount(bus, np.abs(finite).sum(axis=0), len(at_bus)))[bus]
+    lower, upper = np.maximum(lower, -ample), np.minimum(upper, ample)
+    weight = upper - lower + 1e-12
+    above_lower = at_bus - np.bincount(bus, lower, len(at_bus))
+    shares: Floats = lower + above_lower[bus] * weight / np.bincount(bus, weight)[bus]
+    return shares

@@ -1,0 +1,71 @@
+"""What ties an interval to the one before: ramps, and the wear of taps and shunts."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+
+from reefdispatch.arrays import Floats, Ints
+from reefdispatch.contract.dispatch import Setpoints, Switching
+from reefdispatch.contract.request import Forecast
+from reefdispatch.problem.controls import Controls
+from reefdispatch.scenario.model import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Wear:
+    """Covers the taps and shunts whose last position is known."""
+
+    columns: Ints
+    last_position: Floats
+    is_tap: Floats
+    dollars_per_step: Floats
+    hours: float
+
+    def __call__(self, settings: Floats) -> Floats:
+        """Dollars per hour of the interval."""
+        cost: Floats = self._steps(settings) @ self.dollars_per_step / self.hours
+        return cost
+
+    def report(self, settings: Floats) -> Switching:
+        steps = self._steps(settings).round()
+        return Switching(
+            tap_steps=round(steps @ self.is_tap),
+            shunt_steps=round(steps @ (1 - self.is_tap)),
+            dollars=steps @ self.dollars_per_step,
+        )
+
+    def _steps(self, settings: Floats) -> Floats:
+        return np.abs(settings[..., self.columns] - self.last_position)
+
+
+def ramp_mw(scenario: Scenario) -> Floats:
+    """How far each unit can move in one interval."""
+    return scenario.ramp_mw_per_h * (scenario.interval / timedelta(hours=1))
+
+
+def continuing(
+    scenario: Scenario, controls: Controls, forecast: Forecast, previous: Setpoints | None
+) -> tuple[Controls, Wear]:
+    """The controls narrowed to what can be reached in one interval, and the cost of moving them."""
+    columns, operation = controls.columns, scenario.settings.operation
+    last = np.full(columns.count, np.nan) if previous is None else columns.read(previous)
+    for column, name in zip(columns.p, scenario.grid.units.ids, strict=True):
+        last[column] = forecast.last_output_mw.get(name, last[column])
+    for column, name in zip(columns.stepped, columns.stepped_ids, strict=True):
+        last[column] = forecast.positions.get(name, last[column])
+
+    reach = np.full(columns.count, np.inf)
+    reach[columns.p] = ramp_mw(scenario)
+    if operation.max_tap_steps is not None:
+        reach[columns.tap] = operation.max_tap_steps
+    if operation.max_shunt_steps is not None:
+        reach[columns.shunt] = operation.max_shunt_steps
+    known = np.flatnonzero(~np.isnan(last))
+    controls = controls.narrowed(known, (last - reach)[known], (last + reach)[known])
+
+    worn = np.intersect1d(known, columns.stepped)
+    is_tap = np.isin(worn, columns.tap)
+    dollars = np.where(is_tap, operation.tap_cost_dollars, operation.shunt_cost_dollars)
+    hours = scenario.interval / timedelta(hours=1)
+    return controls, Wear(worn, last[worn], is_tap.astype(float), dollars, hours)

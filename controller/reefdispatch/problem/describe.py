@@ -1,0 +1,80 @@
+"""An assessed candidate in the user's own ids and units."""
+
+import numpy as np
+
+from reefdispatch.contract.dispatch import (
+    GeneratorSetpoint,
+    GridState,
+    LoadSetpoint,
+    Setpoints,
+    ShuntSetpoint,
+    TapSetpoint,
+)
+from reefdispatch.problem.assessment import Assessment
+
+
+def setpoints_of(assessment: Assessment) -> Setpoints:
+    problem, settings = assessment.problem, assessment.settings
+    scenario, grid, columns = problem.scenario, problem.grid, problem.columns
+    units, shunts = grid.units, grid.shunts
+    vm_pu = settings[columns.vm]
+    if assessment.voltages is not None:
+        vm_pu = np.where(units.holds_voltage, vm_pu, assessment.voltages[units.bus, 1])
+    return Setpoints(
+        generators=[
+            GeneratorSetpoint(
+                id=units.ids[unit],
+                bus=int(units.bus_number[unit]),
+                p_mw=settings[columns.p[unit]],
+                q_mvar=settings[columns.q[unit]],
+                vm_pu=vm_pu[unit],
+            )
+            for unit in np.flatnonzero(problem.circuit.topology.unit_on)
+        ],
+        taps=[
+            TapSetpoint(
+                id=tap.id,
+                position=round(position),
+                ratio=round(tap.ratio_at_zero + position * tap.ratio_step, 14),
+            )
+            for tap, position in zip(scenario.taps, settings[columns.tap].tolist(), strict=True)
+        ],
+        shunts=[
+            ShuntSetpoint(
+                id=shunts.ids[shunt],
+                bus=int(shunts.bus_number[shunt]),
+                step=round(step),
+                mvar=round(step) * shunts.b_mvar[shunt],
+            )
+            for shunt, step in zip(scenario.switched_shunts, settings[columns.shunt], strict=True)
+        ],
+        loads=[
+            LoadSetpoint(id=load.id, bus=int(grid.loads.bus_number[load.load]), curtail_mw=mw)
+            for load, mw in zip(scenario.controllable_loads, settings[columns.curtail], strict=True)
+        ],
+    )
+
+
+def grid_state_of(assessment: Assessment) -> GridState:
+    if assessment.measured is None:
+        return GridState(vm_pu={}, flow_mva={}, loading_percent={})
+    problem = assessment.problem
+    grid, topology = problem.grid, problem.circuit.topology
+    vm_pu = assessment.measured[problem.at.vm].tolist()
+    flow_mva = assessment.measured[problem.at.flow] * grid.base_mva
+    most_mva = flow_mva.max(axis=1).tolist()
+    percent = (100 * flow_mva / grid.branches.rating_mva).max(axis=1).tolist()
+    rated = np.isfinite(grid.branches.rating_mva).any(axis=1)
+    flows: dict[str, float] = {}
+    loading: dict[str, float] = {}
+    for branch in np.flatnonzero(topology.branch_on).tolist():
+        name = grid.branches.ids[branch]  # The windings of one transformer share it.
+        flows[name] = max(most_mva[branch], flows.get(name, 0.0))
+        if rated[branch]:
+            loading[name] = max(percent[branch], loading.get(name, 0.0))
+    buses = np.flatnonzero(topology.bus_on & ~grid.buses.auxiliary).tolist()
+    return GridState(
+        vm_pu={grid.buses.ids[bus]: vm_pu[bus] for bus in buses},
+        flow_mva=flows,
+        loading_percent=loading,
+    )

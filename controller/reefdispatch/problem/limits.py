@@ -1,0 +1,116 @@
+"""The limits of one state, as bounds on the kernel's measurements."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reefdispatch.arrays import Floats, Ints
+from reefdispatch.contract.dispatch import SECURE_TOLERANCE_PU, Violation, ViolationKind
+from reefdispatch.grid.model import Grid
+from reefdispatch.powerflow.circuit import Circuit
+from reefdispatch.powerflow.layout import BALANCE_P, BALANCE_Q, BUS_VA, BUS_VM, FLOW, Limits
+from reefdispatch.scenario.model import Scenario
+
+
+class Sections(NamedTuple):
+    """Where each kind of measurement stands."""
+
+    va: Ints
+    vm: Ints
+    p: Ints
+    q: Ints
+    flow: Ints  # Shape (branches, 2).
+    angle: Ints
+    size: int
+
+
+def sections(grid: Grid) -> Sections:
+    n, m = len(grid.buses.ids), len(grid.branches.ids)
+    va, vm, p, q = (kind * n + np.arange(n) for kind in (BUS_VA, BUS_VM, BALANCE_P, BALANCE_Q))
+    by_branch = FLOW * n + np.arange(3 * m).reshape(3, m)
+    return Sections(va, vm, p, q, by_branch[:2].T, by_branch[2], FLOW * n + 3 * m)
+
+
+def state_limits(
+    scenario: Scenario, circuit: Circuit, p_range_mw: Floats, after_outage: bool
+) -> Limits:
+    """`p_range_mw` has the lowest and highest output of each unit as its two rows."""
+    grid, topology, settings = scenario.grid, circuit.topology, scenario.settings.limits
+    buses, branches, units = grid.buses, grid.branches, grid.units
+    at = sections(grid)
+    lower, upper = np.full(at.size, -np.inf), np.full(at.size, np.inf)
+
+    lower[at.vm], upper[at.vm] = buses.vm_min_pu, buses.vm_max_pu
+    if after_outage:
+        banded = at.vm[~buses.auxiliary]
+        lower[banded] = settings.outage_vm_min_pu or lower[banded]
+        upper[banded] = settings.outage_vm_max_pu or upper[banded]
+    lower[at.vm[~topology.bus_on]], upper[at.vm[~topology.bus_on]] = -np.inf, np.inf
+
+    references = at.p[units.bus[topology.is_reference]]
+    lower[references], upper[references] = p_range_mw[:, topology.is_reference] / grid.base_mva
+
+    holding, held = topology.unit_on & units.holds_voltage, circuit.is_held_bus
+    for bound, q_mvar in ((lower, units.q_min_mvar), (upper, units.q_max_mvar)):
+        at_bus = np.bincount(units.bus[holding], q_mvar[holding], len(buses.ids))
+        bound[at.q[held]] = at_bus[held] / grid.base_mva
+
+    on = topology.branch_on
+    rating_mva = branches.emergency_rating_mva if after_outage else branches.rating_mva
+    upper[at.flow[on]] = rating_mva[on] / grid.base_mva
+    lower[at.angle[on]] = np.radians(branches.angle_min_deg[on])
+    upper[at.angle[on]] = np.radians(branches.angle_max_deg[on])
+
+    watched = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper)).astype(np.uint32)
+    release = after_outage and settings.outage_reactive_limits == "release"
+    return Limits(lower, upper, watched, release)
+
+
+def excess_pu(limits: Limits, measured: Floats) -> Floats:
+    """Negative where there is room."""
+    return np.maximum(limits.lower - measured, measured - limits.upper)
+
+
+def broken_limits(
+    circuit: Circuit, limits: Limits, measured: Floats, outage: str | None
+) -> list[tuple[float, Violation]]:
+    """Each violation beyond the tolerance, with its size in pu."""
+    excess = excess_pu(limits, measured)
+    flow = sections(circuit.grid).flow
+    excess[flow[np.arange(len(flow)), excess[flow].argmin(axis=1)]] = 0.0  # The worse end alone.
+    found = []
+    for index in np.flatnonzero(excess > SECURE_TOLERANCE_PU):
+        high = bool(measured[index] > limits.upper[index])
+        limit = limits.upper[index] if high else limits.lower[index]
+        kind, element, unit = _identify(circuit, int(index), high, limit)
+        value = measured[index] * unit
+        violation = Violation(
+            outage=outage, kind=kind, element=element, value=value, limit=round(limit * unit, 10)
+        )
+        found.append((float(excess[index]), violation))
+    return found
+
+
+def _identify(
+    circuit: Circuit, index: int, high: bool, limit_pu: float
+) -> tuple[ViolationKind, str, float]:
+    """A measurement's kind of limit, its element, and the factor from pu to its own unit."""
+    grid, topology = circuit.grid, circuit.topology
+    units = grid.units
+    section, bus = divmod(index, len(grid.buses.ids))
+    if section == BUS_VM:
+        return "vm_max" if high else "vm_min", grid.buses.ids[bus], 1.0
+    if section == BALANCE_P:
+        unit = np.flatnonzero(topology.is_reference & (units.bus == bus))[0]
+        own_limit_mw = (units.p_max_mw if high else units.p_min_mw)[unit]
+        if not np.isclose(limit_pu * grid.base_mva, own_limit_mw):
+            return "ramp", units.ids[unit], grid.base_mva
+        return "p_max" if high else "p_min", units.ids[unit], grid.base_mva
+    if section == BALANCE_Q:
+        here = np.flatnonzero(topology.unit_on & units.holds_voltage & (units.bus == bus))
+        element = units.ids[here[0]] if len(here) == 1 else grid.buses.ids[bus]
+        return "q_max" if high else "q_min", element, grid.base_mva
+    end, branch = divmod(index - FLOW * len(grid.buses.ids), len(grid.branches.ids))
+    if end < 2:
+        return "flow", grid.branches.ids[branch], grid.base_mva
+    return "angle_max" if high else "angle_min", grid.branches.ids[branch], 180 / np.pi

@@ -1,0 +1,222 @@
+"""The security-constrained AC optimal power flow of one interval.
+
+minimise    fuel + uncertainty + load compensation (+ wear)     in the intact grid
+over        active powers, voltages, taps, shunts, curtailment  the same in all states
+subject to  the AC power flow, and every limit                  intact, and after each outage
+"""
+
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from reefdispatch.arrays import Floats, Ints
+from reefdispatch.contract.dispatch import SECURE_TOLERANCE_PU, Setpoints
+from reefdispatch.contract.request import Forecast
+from reefdispatch.forecast import available_mw
+from reefdispatch.powerflow.layout import (
+    CONVERGED,
+    VIOLATION_MAX,
+    VIOLATION_SQUARES,
+    VIOLATION_SUM,
+    WANTED,
+    Limits,
+)
+from reefdispatch.problem.continuity import Wear, continuing
+from reefdispatch.problem.controls import Controls, equipment_controls
+from reefdispatch.problem.costs import CompensationCost, FuelCost, UncertaintyCost
+from reefdispatch.problem.limits import sections, state_limits
+from reefdispatch.problem.states import State, circuit_of, sharing_after, state_inputs
+from reefdispatch.problem.supply import Supply
+from reefdispatch.scenario.model import Scenario
+
+PAPER_PENALTY = 1e7
+INSECURE_FITNESS = 1e15
+NO_SOLUTION_PU = 1e3  # The violation that stands for a power flow with no solution.
+# A limit of the intact grid is broken for real, but one after an outage only if it comes.
+INTACT_WEIGHT = 10.0
+
+_NOTHING = np.empty(0, dtype=np.uint32)
+_CACHED_MEASUREMENTS = 2_000_000  # Bounds the memory that the outages' states take.
+
+
+class Evaluation(NamedTuple):
+    """One entry for each candidate. Violations are in pu, over all states."""
+
+    objective: Floats
+    violation: Floats
+    violation_squares: Floats
+    worst_violation: Floats
+
+    @property
+    def fitness(self) -> Floats:
+        """Any secure candidate beats any insecure one."""
+        # Violations within the tolerance are priced, or the search would live off them.
+        priced = self.objective + 2 * np.abs(self.objective) * self.violation
+        secure = self.worst_violation < 0.9 * SECURE_TOLERANCE_PU
+        return np.where(secure, priced, INSECURE_FITNESS * (1 + self.violation))
+
+
+class Problem:
+    """With `operating`, the scenario's `[operation]` table and ramps apply."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        forecast: Forecast,
+        seed: int,
+        *,
+        operating: bool = False,
+        previous: Setpoints | None = None,
+    ) -> None:
+        self.scenario, self.forecast, self.seed = scenario, forecast, seed
+        self.grid = grid = scenario.grid
+        self.at = sections(grid)
+        self.load_mva = np.array([forecast.load_p_mw, forecast.load_q_mvar])
+        self.circuit = circuit_of(scenario, frozenset(forecast.out_of_service), None)
+        self.references = np.flatnonzero(self.circuit.topology.is_reference)
+        self.start: Floats | None = None  # Voltages near the solution, if any are known.
+
+        samples_mw = self._sample_renewables()
+        self.renewable_units = np.array([unit.unit for unit in scenario.renewables], dtype=np.int64)
+        self._expected_mw = dict(zip(self.renewable_units, samples_mw.mean(axis=1), strict=True))
+        # Power that cannot be there is never scheduled: none from the sun at night.
+        most_mw = np.array([forecast.available_mw[unit.id][-1] for unit in scenario.renewables])
+        self.controls = equipment_controls(
+            scenario, self.circuit.topology, self.load_mva[0]
+        ).narrowed(self.renewable_units, np.zeros_like(most_mw), most_mw)
+        self.columns = self.controls.columns
+        self.wear: Wear | None = None
+        if operating:
+            self.controls, self.wear = continuing(scenario, self.controls, forecast, previous)
+
+        self.fuel = FuelCost(grid.units, np.flatnonzero(self.circuit.topology.unit_on).tolist())
+        self.compensation = CompensationCost(scenario.controllable_loads)
+        self.confidence = scenario.settings.operation.confidence if operating else None
+        self.uncertainty = [
+            UncertaintyCost(
+                samples * self.circuit.topology.unit_on[unit.unit],
+                unit.surplus_cost_per_mwh,
+                unit.shortfall_cost_per_mwh + self._replacement_price(unit.unit),
+            )
+            for unit, samples in zip(scenario.renewables, samples_mw, strict=True)
+        ]
+
+        p_range_mw = np.array([self.controls.lower, self.controls.upper])[:, self.columns.p]
+        self.intact = State(
+            None,
+            self.circuit,
+            state_inputs(scenario, self.circuit, self.controls, self.load_mva),
+            state_limits(scenario, self.circuit, p_range_mw, after_outage=False),
+        )
+        self.state = lru_cache(max(16, _CACHED_MEASUREMENTS // self.at.size))(self._outage_state)
+        self.outages, self.islanding = self._sort_outages()
+        self._reference_p = self.at.p[grid.units.bus[self.references]].astype(np.uint32)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.controls.free)
+
+    def fitness(self, population: Floats) -> Floats:
+        return self.evaluate(self.controls.decode(population)).fitness
+
+    def penalty_fitness(self, population: Floats) -> Floats:
+        """The paper's fitness, whose optimum lies slightly outside the limits."""
+        evaluation = self.evaluate(self.controls.decode(population))
+        return evaluation.objective + PAPER_PENALTY * evaluation.violation_squares
+
+    def evaluate(self, settings: Floats) -> Evaluation:
+        """Also writes the reference units' outputs into `settings`."""
+        intact = self.intact.solve(settings, self._reference_p, self.start)
+        output_mw = intact[:, WANTED:] * self.grid.base_mva
+        settings[:, self.references] = np.where(intact[:, CONVERGED, None], output_mw, 0.0)
+        results = [intact[:, :WANTED]]
+        results += (self.state(name).solve(settings, _NOTHING, self.start) for name in self.outages)
+        states = np.array(results)
+        states[states[:, :, CONVERGED] == 0] = NO_SOLUTION_PU
+        states[0, :, VIOLATION_SUM] *= INTACT_WEIGHT
+        total = states.sum(axis=0)
+        return Evaluation(
+            objective=self.objective(settings),
+            violation=total[:, VIOLATION_SUM],
+            violation_squares=total[:, VIOLATION_SQUARES],
+            worst_violation=states[:, :, VIOLATION_MAX].max(axis=0),
+        )
+
+    def costs(self, settings: Floats) -> tuple[Floats, Floats, Floats]:
+        """Fuel, uncertainty and load compensation."""
+        uncertainty = np.zeros(settings.shape[:-1])
+        for unit, cost in zip(self.renewable_units, self.uncertainty, strict=True):
+            uncertainty += cost(settings[..., unit])
+        return (
+            self.fuel(settings[..., self.columns.p]),
+            uncertainty,
+            self.compensation(settings[..., self.columns.curtail]),
+        )
+
+    def objective(self, settings: Floats) -> Floats:
+        fuel, uncertainty, compensation = self.costs(settings)
+        total = fuel + uncertainty + compensation
+        return total if self.wear is None else total + self.wear(settings)
+
+    def variant(
+        self,
+        *,
+        outages: Iterable[str] | None = None,
+        controls: Controls | None = None,
+        intact_limits: Limits | None = None,
+        start: Floats | None = None,
+    ) -> "Problem":
+        """The same interval with fewer outages, tighter bounds, or a better start."""
+        other = copy(self)
+        other.outages = self.outages if outages is None else tuple(outages)
+        other.controls = controls or self.controls
+        other.intact = replace(self.intact, limits=intact_limits or self.intact.limits)
+        other.start = self.start if start is None else start
+        return other
+
+    @cached_property
+    def supply(self) -> Supply:
+        return Supply(self.circuit, self.controls, self.fuel, self.load_mva[0], self._expected_mw)
+
+    def _sample_renewables(self) -> Floats:
+        """Stratified: one sample in each equally likely slice."""
+        renewables, count = self.scenario.renewables, self.scenario.settings.solver.samples
+        jitter = np.random.default_rng(self.seed).random((len(renewables), count))
+        samples_mw = (np.arange(count) + jitter) / count
+        for row, unit in zip(samples_mw, renewables, strict=True):
+            row[:] = available_mw(self.forecast, unit.id, row)
+        return samples_mw
+
+    def _replacement_price(self, unit: int) -> float:
+        """The fuel that a real plant burns for each MWh of shortfall. The paper leaves it out."""
+        return 0.0 if self.confidence is None else max(self.supply.price_at(unit), 0.0)
+
+    def _sort_outages(self) -> tuple[tuple[str, ...], dict[str, Ints]]:
+        """Those that controls can act on, and those that cut off load, with the loads' indices."""
+        gone = frozenset(self.forecast.out_of_service)
+        outages, islanding = [], {}
+        for name in self.scenario.outages:
+            if name not in gone:
+                after = circuit_of(self.scenario, gone, name).topology
+                cut_off = np.flatnonzero(after.load_cut_off & ~self.circuit.topology.load_cut_off)
+                if len(cut_off):
+                    islanding[name] = cut_off
+                else:
+                    outages.append(name)
+        return tuple(outages), islanding
+
+    def _outage_state(self, outage: str) -> State:
+        scenario, units = self.scenario, self.grid.units
+        circuit = circuit_of(scenario, frozenset(self.forecast.out_of_service), outage)
+        p_range_mw = np.array([units.p_min_mw, units.p_max_mw])
+        return State(
+            outage,
+            circuit,
+            state_inputs(scenario, circuit, self.controls, self.load_mva),
+            state_limits(scenario, circuit, p_range_mw, after_outage=True),
+            sharing_after(scenario, self.circuit, circuit),
+        )
