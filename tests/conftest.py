@@ -5,6 +5,8 @@ import shutil
 
 import pytest
 
+pytest_plugins = ["tests.support.fixtures"]
+
 # Debian installs servers here, which is not on an ordinary user's path.
 os.environ["PATH"] += os.pathsep + "/usr/sbin"
 
