@@ -89,13 +89,21 @@ class ControllerSettings(Section):
     state: str | None = None
     """The journal's folder. Without one, nothing outlives the process."""
     clock: Literal["wall", "simulator"] = "wall"
-    lead_minutes: float | None = Field(default=None, gt=0)
-    """How long before an interval its dispatch starts. Half the interval, if absent."""
-    retention_days: float | None = Field(default=None, gt=0)
+    lead_minutes: float | None = Field(default=None, gt=0, le=1440)
+    """How long before an interval its dispatch starts: less than the interval, and half of it
+    if absent."""
+    retention_days: float | None = Field(default=None, gt=0, le=36_500)
     """How many days' worth of dispatched intervals the journal keeps. All, if absent."""
     baselines: list[Algorithm] = []
     """Algorithms that solve each interval as well, to measure savings against."""
     baseline_evaluations: int = Field(default=30_000, gt=0)
+    """For each of them, in each interval."""
+
+    @field_validator("baselines", mode="before")
+    @classmethod
+    def _split(cls, names: object) -> object:
+        """Flags and the environment spell a list as `NAME,NAME`."""
+        return names.replace(",", " ").split() if isinstance(names, str) else names
 
 
 class LogSettings(Section):

@@ -19,6 +19,8 @@ from reefdispatch.contract.dispatch import (
 
 MAX_SPEED = 1_000_000
 
+Trigger = Literal["schedule", "late", "redispatch"]
+
 CLOCK = "clock"
 CONDITIONS = "conditions"
 SETPOINTS = "setpoints"
@@ -55,8 +57,10 @@ class SetpointsMessage(Dispatch):
     """A higher revision replaces a lower one for the same interval."""
     issued_at: UtcTime | None = None
     """When it was decided. After `interval_start` if it is late, or revises a running interval."""
-    trigger: Literal["schedule", "late", "redispatch"] = "schedule"
+    trigger: Trigger = "schedule"
     """`late`: the interval began without a dispatch. `redispatch`: it replaces an earlier one."""
+    trigger_reason: str | None = None
+    """What called for a redispatch, in words."""
     clock_run: str | None = None
     """The `run` of the simulator's clock that its times are on. Null on the wall clock."""
 

@@ -35,6 +35,11 @@ class Clock:
         elapsed_s = self.speed * (wall_timestamp - self.tie.wall_time.timestamp())
         return _from_timestamp(self.tie.simulated_time.timestamp() + elapsed_s)
 
+    def covers(self, interval_start: datetime) -> bool:
+        """Whether an interval needs a dispatch. A simulation can begin later than its clock."""
+        first = self.tie.first_interval if self.tie else None
+        return first is None or interval_start >= first
+
     def wall_seconds(self, span: timedelta) -> float:
         return span.total_seconds() / self.speed
 
@@ -45,7 +50,7 @@ class Clock:
 
 def interval_start(moment: datetime, interval: timedelta) -> datetime:
     """Intervals count from the epoch in UTC, so that no time zone can move them."""
-    return moment - (moment - EPOCH) % interval
+    return EPOCH + (moment - EPOCH) // interval * interval
 
 
 def rfc3339(moment: datetime) -> str:

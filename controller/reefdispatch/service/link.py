@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+import socket
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -166,6 +167,8 @@ class Link:
         """Serve one connection, and say why it ended."""
         address = broker_address(self._settings.broker)
         session.client.connect(address.host, address.port, KEEPALIVE_S)
+        if isinstance(connection := session.client.socket(), socket.socket):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
         while session.client.loop(timeout=1.0) == mqtt.MQTT_ERR_SUCCESS:
             if not self.connected and session.client.is_connected():
                 self._open(session)
@@ -194,7 +197,7 @@ class Link:
             receipt()
         for message in session.received:
             if receiver := self._receivers.get(message.topic):
-                receiver(message.payload, message.retain)
+                receiver(bytes(message.payload), message.retain)
         session.received.clear()
 
     def _watch_status(self, payload: bytes, retained: bool) -> None:

@@ -1,12 +1,12 @@
 """What is kept of each interval, in memory and in the journal."""
 
-from datetime import datetime
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from reefdispatch.contract.base import Message, UtcTime
 from reefdispatch.contract.dispatch import GridState, Saving, Setpoints, Status
 from reefdispatch.contract.messages import Outcome, SetpointsMessage
+from reefdispatch.contract.operation import SolverSettings
 from reefdispatch.contract.request import Request
 
 Cause = Literal["readings", "solver_crashed", "solver_timeout", "solver_unavailable"]
@@ -18,7 +18,7 @@ followed. `late`: the same, for the interval in which the record of a clock begi
 class Entry(Message):
     """One dispatch, with what it was made from."""
 
-    payload: str
+    payload: str = ""
     """The message as published. Kept as text, so that no later release changes its content."""
     request: Request
     baseline: Setpoints
@@ -27,6 +27,7 @@ class Entry(Message):
     """Of a fallback."""
     scenario: str
     """The scenario's fingerprint."""
+    solver: SolverSettings = SolverSettings()
 
     @cached_property
     def message(self) -> SetpointsMessage:
@@ -46,10 +47,6 @@ class Interval(Message):
     outcome: Outcome | None = None
 
     @property
-    def key(self) -> tuple[str | None, datetime]:
-        return self.clock_run, self.start
-
-    @property
     def latest(self) -> Entry | None:
         return self.entries[-1] if self.entries else None
 
@@ -65,3 +62,21 @@ class Totals(Message):
     """By baseline."""
     savings_hours: dict[str, float] = {}
     """The hours that each of those sums covers."""
+
+
+class Memory(Message):
+    """What a restart carries on from, beside the intervals."""
+
+    totals: Totals = Totals()
+    last_dispatch_timestamp: float | None = None
+    forecaster: str | None = None
+    forecaster_clock_run: str | None = None
+    """The clock that its readings are on."""
+
+
+class Origin(Message):
+    """How to load a scenario again as the daemon had it."""
+
+    fingerprint: str
+    source: str
+    settings: dict[str, Any]

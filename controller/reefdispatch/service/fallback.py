@@ -1,0 +1,62 @@
+"""What goes out when the solver gives no result."""
+
+import logging
+from collections.abc import Callable
+
+from reefdispatch.contract.request import Decision, Request
+from reefdispatch.dispatch import Dispatcher
+from reefdispatch.forecast import nominal
+from reefdispatch.scenario.model import Scenario
+from reefdispatch.service.records import Entry
+
+log = logging.getLogger(__name__)
+
+
+class Fallbacks:
+    """Runs in the daemon's own process, so that it needs no solver. None of it searches."""
+
+    def __init__(self, scenario: Scenario, dispatcher: Dispatcher) -> None:
+        self._scenario = scenario
+        self._dispatcher = dispatcher
+
+    def warm_up(self) -> None:
+        request = Request(forecast=nominal(self._scenario), seed=0)
+        self._dispatcher.check(request, self._dispatcher.merit_order(request).dispatch.setpoints)
+
+    def choose(
+        self, request: Request, best_so_far: Decision | None, last: Entry | None
+    ) -> tuple[Decision, str] | None:
+        """The first secure option, or else the one that breaks fewest limits, with its name."""
+        options: dict[str, Callable[[], Decision]] = {}
+        if best_so_far:
+            options["the best result so far"] = lambda: best_so_far
+        if last:
+            options["the last dispatch, checked against present conditions"] = lambda: (
+                self._dispatcher.check(request, last.message.setpoints)
+            )
+        options["merit order"] = lambda: self._dispatcher.merit_order(request)
+
+        insecure = []
+        for name, evaluate in options.items():
+            try:
+                decision = evaluate()
+            except Exception:  # What made the solver fail may be in the request.
+                log.exception("a fallback failed", extra={"fallback": name})
+                continue
+            if decision.dispatch.status == "secure":
+                return decision, name
+            insecure.append((decision, name))
+        if insecure:
+            return min(insecure, key=lambda option: _harm(option[0]))
+        return (_unchecked(last), "the last dispatch, which could not be checked") if last else None
+
+
+def _harm(decision: Decision) -> tuple[bool, int]:
+    violations = decision.dispatch.violations
+    collapses = any(v.kind == "no_solution" and v.outage is None for v in violations)
+    return collapses, len(violations)
+
+
+def _unchecked(last: Entry) -> Decision:
+    dispatch = last.message.model_copy(update={"savings": [], "reason": None})
+    return Decision(dispatch=dispatch, baseline=last.baseline, grid=last.grid)

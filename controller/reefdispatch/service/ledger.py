@@ -1,0 +1,151 @@
+"""The recent intervals and the running totals. They change together, and are saved together."""
+
+import logging
+import time
+from collections.abc import Iterable, Mapping
+from datetime import datetime, timedelta
+from typing import TypeVar
+
+from reefdispatch.contract.dispatch import Saving
+from reefdispatch.contract.messages import Outcome, SetpointsMessage
+from reefdispatch.service.archive import Archive
+from reefdispatch.service.clock import interval_start, rfc3339
+from reefdispatch.service.records import Entry, Interval
+from reefdispatch.service.status import RECENT_INTERVALS
+
+MAX_MISSED_AT_ONCE = 10_000
+
+Name = TypeVar("Name", bound=str)
+
+log = logging.getLogger(__name__)
+
+
+class Ledger:
+    def __init__(self, archive: Archive, interval: timedelta) -> None:
+        self.memory = archive.recover()
+        self.fingerprint = archive.origin.fingerprint
+        self._archive = archive
+        self._interval = interval
+        self._clock_run: str | None = None
+        self._under_way: datetime | None = None
+        self._intervals: dict[datetime, Interval] = {}
+        self._changed: list[Interval] = []
+
+    def get(self, start: datetime) -> Interval:
+        return self._intervals.get(start) or Interval(clock_run=self._clock_run, start=start)
+
+    def dispatch(self, start: datetime) -> Entry | None:
+        """The interval's latest, unless it was made for another scenario."""
+        entry = self.get(start).latest
+        return entry if entry and entry.scenario == self.fingerprint else None
+
+    def last_dispatch(self, until: datetime) -> Entry | None:
+        starts = sorted((start for start in self._intervals if start <= until), reverse=True)
+        return next(filter(None, map(self.dispatch, starts)), None)
+
+    def recent(self) -> tuple[Interval, ...]:
+        """Up to the coming interval, oldest first."""
+        if self._under_way is None:
+            return ()
+        starts = sorted(s for s in self._intervals if s <= self._under_way + self._interval)
+        return tuple(self._intervals[start] for start in starts[-RECENT_INTERVALS:])
+
+    def move_to(self, clock_run: str | None, under_way: datetime, *, is_owed: bool) -> None:
+        """Follow the clock. `is_owed` is false before the first interval that needs a dispatch."""
+        if (clock_run, under_way) == (self._clock_run, self._under_way):
+            return
+        if clock_run != self._clock_run:
+            self._intervals = {}
+        is_next = clock_run == self._clock_run and self._under_way == under_way - self._interval
+        self._clock_run, self._under_way = clock_run, under_way
+        # After the clock was set back, even the next interval may have a record already.
+        count = 1 if is_next else RECENT_INTERVALS
+        for stored in self._archive.recent(clock_run, under_way + self._interval, count):
+            self._intervals.setdefault(stored.start, stored)
+        if is_owed:
+            self._settle(under_way)
+        by_distance = sorted(self._intervals, key=lambda start: abs(start - under_way))
+        for start in by_distance[2 * RECENT_INTERVALS :]:
+            del self._intervals[start]
+
+    def add(self, entry: Entry) -> None:
+        message, totals = entry.message, self.memory.totals
+        interval = self.get(message.interval_start)
+        self._put(interval, entries=(*interval.entries, entry))
+        self._set_totals(
+            dispatches=_one_more(totals.dispatches, message.status),
+            fallbacks=_one_more(totals.fallbacks, entry.cause),
+            redispatches=totals.redispatches + (message.trigger == "redispatch"),
+        )
+
+    def deliver(self, message: SetpointsMessage, now: datetime) -> bool:
+        """Note the broker's acknowledgement. False if that is no news."""
+        interval = self.get(message.interval_start)
+        ids = [None, *(entry.message.id for entry in interval.entries)]
+        if message.id not in ids[ids.index(interval.delivered_id) + 1 :]:
+            return False
+        delivery = "on_time" if now <= interval.start else interval.delivery
+        self._credit(
+            self._put(interval, delivery=delivery, delivered_id=message.id), message.savings
+        )
+        self.remember(last_dispatch_timestamp=time.time())
+        return True
+
+    def add_saving(self, message: SetpointsMessage, saving: Saving) -> None:
+        interval = self.get(message.interval_start)
+        if interval.delivered_id == message.id:
+            others = [known for known in interval.savings if known.baseline != saving.baseline]
+            self._credit(interval, [*others, saving])
+
+    def add_outcome(self, outcome: Outcome) -> None:
+        interval = self._intervals.get(outcome.interval_start)
+        if interval and (interval.outcome is None or interval.outcome.time <= outcome.time):
+            self._put(interval, outcome=outcome)
+
+    def remember(self, **changes: object) -> None:
+        self.memory = self.memory.model_copy(update=changes)
+
+    def save(self) -> None:
+        self._archive.save(self._changed, self.memory)
+        self._changed = []
+
+    def _settle(self, under_way: datetime) -> None:
+        """Whatever has begun and was not delivered in time is missed."""
+        begun = [interval for interval in self._intervals.values() if interval.start <= under_way]
+        if not begun:
+            self._put(self.get(under_way), delivery="late")
+            return
+        settled = [interval.start for interval in begun if interval.delivery != "pending"]
+        first = max(settled) + self._interval if settled else min(i.start for i in begun)
+        count = (under_way - interval_start(first, self._interval)) // self._interval + 1
+        count = min(count, MAX_MISSED_AT_ONCE)
+        for back in reversed(range(count)):
+            self._put(self.get(under_way - back * self._interval), delivery="missed")
+        if count > 0:
+            self._set_totals(missed_intervals=self.memory.totals.missed_intervals + count)
+            log.error("missed", extra={"intervals": count, "through": rfc3339(under_way)})
+
+    def _credit(self, interval: Interval, savings: Iterable[Saving]) -> None:
+        """Count these savings in place of those that the interval had."""
+        totals = self.memory.totals
+        dollars, hours = dict(totals.savings_dollars), dict(totals.savings_hours)
+        length_h = self._interval / timedelta(hours=1)
+        credited = self._put(interval, savings=tuple(savings))
+        for change_h, counted in ((-length_h, interval.savings), (length_h, credited.savings)):
+            for saving in counted:
+                name = saving.baseline
+                dollars[name] = dollars.get(name, 0.0) + change_h * saving.dollars_per_hour
+                hours[name] = hours.get(name, 0.0) + change_h
+        self._set_totals(savings_dollars=dollars, savings_hours=hours)
+
+    def _put(self, interval: Interval, **changes: object) -> Interval:
+        changed = self._intervals[interval.start] = interval.model_copy(update=changes)
+        self._changed.append(changed)
+        return changed
+
+    def _set_totals(self, **changes: object) -> None:
+        self.remember(totals=self.memory.totals.model_copy(update=changes))
+
+
+def _one_more(counts: Mapping[Name, int], name: Name | None) -> Mapping[Name, int]:
+    return counts if name is None else {**counts, name: counts.get(name, 0) + 1}

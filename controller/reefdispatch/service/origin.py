@@ -1,0 +1,42 @@
+"""Tells one scenario from another, since a dispatch for the one is of no use to the other."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass, replace
+
+import numpy as np
+
+from reefdispatch.scenario.files import locate, shipped_folder
+from reefdispatch.scenario.model import Scenario
+from reefdispatch.service.records import Origin
+
+_PROBLEM_SETTINGS = {
+    "interval_minutes", "outages", "limits", "buses", "branches", "units", "renewables", "taps",
+    "shunts", "loads", "operation",
+}  # fmt: skip
+
+
+def origin_of(scenario: Scenario, source: str) -> Origin:
+    path = locate(source).resolve()
+    return Origin(
+        fingerprint=fingerprint(scenario),
+        source=path.name if path.parent == shipped_folder() else str(path),
+        settings=scenario.settings.model_dump(mode="json", include=_PROBLEM_SETTINGS),
+    )
+
+
+def fingerprint(scenario: Scenario) -> str:
+    """Of the grid and the problem. How it is solved and where it is served play no part."""
+    settings = scenario.settings.model_dump_json(include=_PROBLEM_SETTINGS, exclude_defaults=True)
+    digest = hashlib.sha256(settings.encode())
+    for part in _parts(replace(scenario.grid, source="")):
+        digest.update(part)
+    return digest.hexdigest()[:16]
+
+
+def _parts(value: object) -> Iterator[bytes]:
+    if is_dataclass(value):
+        for field in fields(value):
+            yield from _parts(getattr(value, field.name))
+    else:
+        yield value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()

@@ -1,0 +1,123 @@
+"""Faults around the start and the end of a controller's life, with Mosquitto."""
+
+import os
+import random
+import signal
+import subprocess
+import time
+from collections import Counter
+from datetime import UTC, datetime
+
+import psutil
+import pytest
+
+from reefdispatch.service.clock import rfc3339
+from tests.service.samples import at
+from tests.support.brokers import Mosquitto, require
+from tests.support.site import Site, reading
+from tests.support.waiting import wait_for
+
+
+@pytest.fixture
+def site(processes, mosquitto):
+    with Site(processes, mosquitto) as site:
+        yield site
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_kills_at_random_moments_lose_nothing_and_count_nothing_twice(site):
+    chance = random.Random(5)
+    site.start_controller()
+    site.begin()
+    for hour in range(1, 5):
+        site.delivered(hour)
+        workers = site.controller.children()
+        site.move_to(hour + 0.5)
+        time.sleep(chance.uniform(0, 0.1))
+        site.controller.stop(signal.SIGKILL)
+        wait_for(lambda workers=workers: all(map(has_ended, workers)), "the solver to end too")
+        wait_for(lambda: site.messages("status/controller")[-1]["status"] == "offline", "the will")
+        site.start_controller()
+        wait_for(lambda hour=hour: len(site.dispatches(hour)) >= 2, "it to be published again")
+    site.delivered(5)
+
+    payloads = {message.payload for message in site.on("setpoints")}
+    intervals = site.intervals()
+    assert payloads == {past.latest.payload.encode() for past in intervals}
+    assert Counter(past.delivery for past in intervals) == {"on_time": 5}
+    assert all(past.latest.request.previous for past in intervals[1:])
+    saved = sum(past.latest.message.savings[0].dollars_per_hour for past in intervals)
+    site.wait_for_metric("dispatches_total secure", 5)
+    site.wait_for_metric("cumulative_savings_dollars merit_order", pytest.approx(saved))
+
+
+def test_it_waits_for_an_absent_broker_and_stops_cleanly_in_mid_solve(processes):
+    site = Site(processes, Mosquitto(processes))
+    site.controller = controller = site.launch("--state", "")
+    site.wait_for_problem("broker unreachable")
+    assert site.get("/healthz")[0] == 200
+    site.broker.start()
+    with site:
+        site.begin()
+        assert site.dispatch(1)["status"] == "secure"
+        (worker,) = controller.children()
+        worker.suspend()
+        site.move_to(1.5)
+        site.wait_until_solving(2)
+        controller.signal(signal.SIGTERM)
+        assert controller.wait(timeout_s=20) == 0
+        site.wait_for("status/controller", lambda message: message["status"] == "offline")
+    assert has_ended(worker)
+    assert "there is no --state" in controller.stderr
+    assert "Traceback" not in controller.stderr
+
+
+def test_a_damaged_journal_stops_no_dispatch_and_is_left_as_it_is(site):
+    damaged = b"SQLite format 3\0" + random.Random(1).randbytes(20_000)
+    site.state.mkdir()
+    site.journal.path.write_bytes(damaged)
+    site.controller = site.launch()
+    site.begin()
+    site.wait_for_problem("is damaged")
+    assert site.dispatch(1)["status"] == "secure"
+    assert site.metric("journal_faults_total") == 1
+    assert site.controller.stop() == 0
+    assert [file.read_bytes() for file in site.state.iterdir()] == [damaged]
+
+
+def test_the_wall_clock_is_followed_through_jumps_both_ways(site, tmp_path):
+    offset_file = tmp_path / "offset"
+
+    def set_wall_clock(hour):
+        site.publish("conditions", reading(at(hour)), retain=True)
+        (tmp_path / "next").write_text(f"{(at(hour) - datetime.now(UTC)).total_seconds():+.0f}")
+        (tmp_path / "next").replace(offset_file)
+
+    command = [require("faketime"), "-m", "-f", "+0", "printenv", "LD_PRELOAD"]
+    fake_time = {
+        "LD_PRELOAD": subprocess.check_output(command, text=True).strip(),
+        "FAKETIME_TIMESTAMP_FILE": os.fspath(offset_file),
+        "FAKETIME_NO_CACHE": "1",
+        "FAKETIME_DONT_FAKE_MONOTONIC": "1",
+        "FAKETIME_FORCE_MONOTONIC_FIX": "0",
+    }
+    set_wall_clock(0.51)
+    site.start_controller("--clock", "wall", env=fake_time)
+    first = site.delivered(1)
+    assert (first["status"], first["clock_run"]) == ("secure", None)
+
+    set_wall_clock(3.1)
+    assert site.delivered(3)["trigger"] == "late"
+    assert [past.delivery for past in site.intervals()] == ["late", "on_time", "missed", "missed"]
+
+    set_wall_clock(1.49)
+    wait_for(lambda: site.messages("setpoints/active")[-1] == first)
+    set_wall_clock(1.5 - 2 / 3600)
+    assert site.delivered(2)["issued_at"] < rfc3339(at(2))
+    assert "the wall clock jumped" in site.controller.stderr
