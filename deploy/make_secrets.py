@@ -1,0 +1,60 @@
+"""Make the random passwords that compose.yaml needs. Those that exist are kept."""
+
+import argparse
+import base64
+import hashlib
+import re
+import secrets
+from pathlib import Path
+
+BROKER_USERS = ("controller", "simulator", "viewer")
+BROKER_FILE = "passwords"
+GRAFANA = "grafana"
+ITERATIONS = 101  # Mosquitto's own. The passwords are too long to guess at any speed.
+
+
+def make_secrets(folder: Path, devices: list[str]) -> None:
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    folder.chmod(0o700)
+    for name in (*BROKER_USERS, GRAFANA, *devices):
+        if not (folder / name).exists():
+            write(folder / name, secrets.token_hex(24))
+    users = sorted(file for file in folder.iterdir() if is_user(file.name))
+    lines = [f"{file.name}:{hashed(file.read_text().strip())}\n" for file in users]
+    write(folder / BROKER_FILE, "".join(lines))
+
+
+def is_user(name: str) -> bool:
+    return name not in (BROKER_FILE, GRAFANA) and re.fullmatch(r"\w[\w.-]*", name) is not None
+
+
+def write(file: Path, text: str) -> None:
+    """Each container reads its files as a user of its own. The folder keeps everyone else out."""
+    file.write_text(text)
+    file.chmod(0o644)
+
+
+def hashed(password: str) -> str:
+    """As `mosquitto_passwd` writes it, so that the host needs no Mosquitto."""
+    salt = secrets.token_bytes(12)
+    digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, ITERATIONS)
+    return f"$7${ITERATIONS}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("devices", nargs="*", help="ids of devices that need a login, as gen-3")
+    parser.add_argument("--folder", type=Path, default=Path(__file__).with_name("secrets"))
+    arguments = parser.parse_args()
+    for device in arguments.devices:
+        if not is_user(device):
+            parser.error(f"{device} cannot be a device's login")
+    try:
+        make_secrets(arguments.folder, arguments.devices)
+    except OSError as error:
+        parser.error(f"{error.filename}: {error.strerror}")
+    print(f"The passwords are in {arguments.folder}, one to a file. Grafana's user is admin.")
+
+
+if __name__ == "__main__":
+    main()

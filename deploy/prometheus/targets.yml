@@ -1,0 +1,2 @@
+# The --http address of each controller.
+- targets: ["controller:9464"]
