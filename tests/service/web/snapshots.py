@@ -96,6 +96,18 @@ def outcome(scenario, start=NOON, **fields):
     )
 
 
+def delivered(one):
+    message = one.message
+    return Interval(
+        clock_run="test",
+        start=message.interval_start,
+        delivery="on_time",
+        entries=(one,),
+        delivered_id=message.id,
+        savings=message.savings,
+    )
+
+
 def snapshot(*entries, now=NOON + HOUR / 4, **fields):
     """A ready daemon, whose clock all but stands still at `now`."""
     tie = ClockMessage(run="test", wall_time=datetime.now(UTC), simulated_time=now, speed=0.001)
@@ -107,10 +119,7 @@ def snapshot(*entries, now=NOON + HOUR / 4, **fields):
         "clock": Clock(tie),
         "latest": entries[-1],
         "active": next((one for one in entries if one.message.interval_start == NOON), None),
-        "intervals": tuple(
-            Interval(clock_run="test", start=one.message.interval_start, entries=(one,))
-            for one in entries
-        ),
+        "intervals": tuple(map(delivered, entries)),
         "savings": tuple(entries[-1].message.savings),
         "totals": Totals(savings_dollars={"merit_order": 300}, savings_hours={"merit_order": 3}),
         "durations": Durations().including(2).including(3000),

@@ -5,6 +5,7 @@ import time
 import pytest
 
 from reefdispatch.errors import InputError
+from reefdispatch.service.records import Interval
 from reefdispatch.service.status import Status
 from reefdispatch.service.web import serve
 from tests.service.web.snapshots import HOUR, NOON, entry, outcome, shipped, snapshot
@@ -96,6 +97,13 @@ def test_a_dispatch_is_shown_as_in_force_only_in_its_interval(
     assert shown["state"] == state
     assert (shown["dispatch"] is not None) == (shown["outcome"] is not None) == (state == "secure")
     assert (shown["next_dispatch"] is not None) == next_is_decided
+
+
+def test_a_dispatch_that_the_broker_lacks_is_not_called_secure(scenario, status, server):
+    decided = entry(scenario)
+    record = Interval(clock_run="test", start=NOON, delivery="missed", entries=(decided,))
+    status.snapshot = snapshot(decided, intervals=(record,))
+    assert overview(server)["state"] == "undelivered"
 
 
 def test_the_next_dispatch_does_not_speak_for_the_present(scenario, status, server):

@@ -14,7 +14,7 @@ from reefdispatch.service.status import Snapshot
 
 CHARTED_UNITS = 8
 
-State = DispatchStatus | Literal["waiting", "missed"]
+State = DispatchStatus | Literal["waiting", "missed", "undelivered"]
 
 
 class IntervalSummary(Message):
@@ -38,7 +38,8 @@ class Overview(Message):
     simulated: bool
     interval_minutes: int
     state: State
-    """Of the interval under way. `missed`: it has no dispatch. `waiting`: none is due yet."""
+    """Of the interval under way. `waiting`: no dispatch is due yet. `missed`: it has none.
+    `undelivered`: the broker has not acknowledged the one that it has."""
     problems: list[str]
     """What ails the controller itself, in words."""
     dispatch: SetpointsMessage | None
@@ -100,17 +101,20 @@ def _in_force_and_next(
 
 def _state(snapshot: Snapshot, active: Entry | None, now: datetime | None) -> State:
     if active:
-        return active.message.status
+        delivered = _delivered(snapshot, active.message)
+        return active.message.status if delivered else "undelivered"
     begun = now and any(interval.start <= now for interval in snapshot.intervals)
     return "missed" if begun else "waiting"
 
 
 def _savings(snapshot: Snapshot, message: SetpointsMessage) -> list[Saving]:
     """The interval's record adds the algorithm baselines, which finish after the dispatch."""
-    for interval in snapshot.intervals:
-        if interval.delivered_id == message.id:
-            return list(interval.savings)
-    return message.savings
+    delivered = _delivered(snapshot, message)
+    return list(delivered.savings) if delivered else message.savings
+
+
+def _delivered(snapshot: Snapshot, message: SetpointsMessage) -> Interval | None:
+    return next((one for one in snapshot.intervals if one.delivered_id == message.id), None)
 
 
 def _summary(interval: Interval, charted: list[str]) -> IntervalSummary:

@@ -35,7 +35,11 @@ function headline({ state, dispatch, next_dispatch: next, outcome }) {
     return ["quiet", title, coming || "Each interval is decided shortly before it starts."];
   }
   if (state === "missed") {
-    return ["bad", "No dispatch is in force", `The last setpoints have expired.${coming}`];
+    return ["bad", "No dispatch is in force", `This interval has no valid setpoints.${coming}`];
+  }
+  if (state === "undelivered") {
+    const detail = `The broker has not acknowledged the dispatch for ${period(dispatch)}.`;
+    return ["bad", "The setpoints have not been delivered", detail];
   }
   const why = sentence(`${period(dispatch)}: ${dispatch.reason ?? "see the limits below"}`);
   if (state === "insecure") return ["bad", "The dispatch is not secure", why];
@@ -50,7 +54,7 @@ function headline({ state, dispatch, next_dispatch: next, outcome }) {
   const detail = `The dispatch for ${period(dispatch)} keeps every limit${outages}.`;
   return outcome && (outcome.violations.length || !outcome.converged)
     ? ["warning", "Secure as planned, but the plant breaks a limit", detail]
-    : ["good", "The grid is secure", detail];
+    : ["good", outcome ? "The grid is secure" : "The dispatch is secure", detail];
 }
 
 function notes({ problems, next_dispatch: next, dispatch, outcome }) {
