@@ -38,8 +38,7 @@ class Assessment:
 
         # For each state, the intact grid being None: the violations' sum, squares and worst, in pu.
         self._sizes = {None: _sizes(problem.intact, self.measured)} | {
-            name: _sizes(problem.state(name), self._measure_outage(name))
-            for name in problem.outages
+            name: _sizes(problem.state(name), self.measure_outage(name)) for name in problem.outages
         }
 
     @cached_property
@@ -61,6 +60,10 @@ class Assessment:
         """What the paper's fitness adds to the cost."""
         return PAPER_PENALTY * sum(squares for _, squares, _ in self._sizes.values())
 
+    @property
+    def unsolved_outages(self) -> list[str]:
+        return [name for name in self.problem.outages if self._sizes[name][2] >= NO_SOLUTION_PU]
+
     @cached_property
     def broken_states(self) -> dict[str | None, float]:
         """The worst violation in pu of each state that has any, worst first."""
@@ -72,13 +75,18 @@ class Assessment:
         cuts_off_load = self.problem.islanding or self.problem.circuit.topology.load_cut_off.any()
         return not self.broken_states and not cuts_off_load
 
+    @property
+    def violation_pu(self) -> float:
+        """The sum over all limits, in which the intact grid's weigh more."""
+        total = sum(total for total, _, _ in self._sizes.values())
+        return total + (INTACT_WEIGHT - 1) * self._sizes[None][0]
+
     @cached_property
     def fitness(self) -> float:
         """As the search has it."""
-        total, squares, worst = np.array(list(self._sizes.values())).T
-        total[0] *= INTACT_WEIGHT
-        evaluation = Evaluation(np.array(self.objective), total.sum(), squares.sum(), worst.max())
-        return float(evaluation.fitness)
+        _, squares, worst = np.array(list(self._sizes.values())).T
+        totals = self.objective, self.violation_pu, squares.sum(), worst.max()
+        return float(Evaluation(*map(np.array, totals)).fitness)
 
     @cached_property
     def violations(self) -> list[Violation]:
@@ -89,7 +97,7 @@ class Assessment:
             found += self._cut_off(outage, loads)
         for name in self.broken_states:
             state = problem.intact if name is None else problem.state(name)
-            measured = self.measured if name is None else self._measure_outage(name)
+            measured = self.measured if name is None else self.measure_outage(name)
             if measured is not None:
                 found += broken_limits(state.circuit, state.limits, measured, name)
             elif name is None or self.measured is not None:
@@ -102,7 +110,7 @@ class Assessment:
             if rank < _MAX_VIOLATIONS or worst_of_state[violation.outage] is violation
         ]
 
-    def _measure_outage(self, name: str) -> Floats | None:
+    def measure_outage(self, name: str) -> Floats | None:
         return self.problem.state(name).measure(self.settings, self.voltages)
 
     def _cut_off(self, outage: str | None, loads: Ints) -> list[tuple[float, Violation]]:

@@ -29,6 +29,16 @@ class Columns:
             scenario.grid.shunts.ids[shunt] for shunt in scenario.switched_shunts
         ]
 
+    @cached_property
+    def per_unit(self) -> Floats:
+        """How much of each setting makes 1 pu of power, voltage or ratio; or a shunt's full size."""
+        grid = self._scenario.grid
+        size = np.full(self.count, float(grid.base_mva))
+        size[self.vm] = 1.0
+        size[self.tap] = [1 / abs(tap.ratio_step) for tap in self._scenario.taps]
+        size[self.shunt] = grid.shunts.max_step[list(self._scenario.switched_shunts)].clip(min=1)
+        return size
+
     def as_in_grid_file(self) -> Floats:
         """Taps may stand between two steps."""
         grid, taps = self._scenario.grid, self._scenario.taps

@@ -178,6 +178,9 @@ class Problem:
         other.start = self.start if start is None else start
         return other
 
+    def pinned(self, columns: Ints, values: Floats) -> "Problem":
+        return self.variant(controls=self.controls.narrowed(columns, values, values))
+
     @cached_property
     def supply(self) -> Supply:
         return Supply(self.circuit, self.controls, self.fuel, self.load_mva[0], self._expected_mw)

@@ -1,0 +1,41 @@
+"""Violations in words."""
+
+from reefdispatch.contract.dispatch import Violation
+
+_QUANTITIES = {
+    "vm_min": ("low voltage at", "pu", 4),
+    "vm_max": ("high voltage at", "pu", 4),
+    "flow": ("overload of", "MVA", 2),
+    "angle_min": ("too wide an angle across", "degrees", 2),
+    "angle_max": ("too wide an angle across", "degrees", 2),
+    "q_min": ("too much reactive power absorbed at", "MVAr", 2),
+    "q_max": ("too much reactive power asked of", "MVAr", 2),
+    "p_min": ("too little output from", "MW", 2),
+    "p_max": ("too much output asked of", "MW", 2),
+    "ramp": ("too steep a ramp for", "MW", 2),
+}
+
+
+def in_words(violation: Violation) -> str:
+    outage, element, value = violation.outage, violation.element, violation.value
+    where = f"After the loss of {outage}" if outage else "In the intact grid"
+    if violation.kind == "load_cut_off":
+        return f"{where}: {element} ({value:.6g} MW) is cut off from every source."
+    if violation.kind == "no_solution":
+        return (
+            f"{where}: voltage collapse, with {element} the weakest. "
+            f"The network can carry only {value:.0%} of this load and generation."
+        )
+    what, unit, digits = _QUANTITIES[violation.kind]
+    beyond = value - violation.limit
+    return (
+        f"{where}: {what} {element}. It is {value:.{digits}f} {unit}, which is {abs(beyond):.3g} "
+        f"{'above' if beyond > 0 else 'below'} its limit of {violation.limit:.6g}."
+    )
+
+
+def blame(violations: list[Violation]) -> str:
+    """The worst, and how many there are besides."""
+    others = len(violations) - 1
+    more = {0: "", 1: " One more violation is listed."}
+    return in_words(violations[0]) + more.get(others, f" {others} more violations are listed.")

@@ -1,0 +1,1 @@
+"""Interior-point refinement of a candidate."""

@@ -1,0 +1,72 @@
+"""From continuous taps and shunts to real steps."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from reefdispatch.arrays import Floats
+from reefdispatch.deadline import Deadline
+from reefdispatch.problem import Problem
+from reefdispatch.refine.continuous import Optimum, attempt, optimise
+
+_ON_A_STEP = 0.02
+_MAX_ROUNDS = 16
+_MAX_NEIGHBOURS = 200
+_WORTH_TRYING = 1e-6  # Of the cost.
+
+
+def with_steps(problem: Problem, settings: Floats) -> Problem:
+    """The problem with its taps and shunts held where these settings have them."""
+    stepped = problem.columns.stepped
+    return problem.pinned(stepped, settings[stepped].round())
+
+
+def fix_step_by_step(problem: Problem, relaxed: Optimum, deadline: Deadline) -> Optimum | None:
+    """Pin those nearest to a step, let the rest make up for it, and repeat. None if time ran out."""
+    current: Optimum | None = relaxed
+    for rounds_left in range(_MAX_ROUNDS, 0, -1):
+        loose = problem.controls.free_stepped
+        if current is None or not len(loose):
+            break
+        position = current.checked.settings[loose]
+        step, distance = position.round(), np.abs(position - position.round())
+        affordable = int(np.clip(deadline.left_s / (1.5 * current.seconds), 1, rounds_left))
+        between = np.sort(distance[distance > _ON_A_STEP])
+        reach = between[math.ceil(len(between) / affordable) - 1] if len(between) else _ON_A_STEP
+        chosen = distance <= reach
+
+        pinned = problem.pinned(loose[chosen], step[chosen])
+        found = optimise(pinned, current, deadline)
+        if found and found.checked.broken_states and not current.checked.broken_states:
+            hardest = np.argmax(np.where(chosen, distance, -1))
+            step[hardest] += np.sign(position[hardest] - step[hardest])
+            other_way = problem.pinned(loose[chosen], step[chosen])
+            second = optimise(other_way, current, deadline)
+            if second and second.checked.fitness < found.checked.fitness:
+                pinned, found = other_way, second
+        problem, current = pinned, found
+    return current
+
+
+def better_neighbours(problem: Problem, best: Optimum, deadline: Deadline) -> Iterator[Optimum]:
+    """Move one tap or shunt a step at a time, the most promising first, while that helps."""
+    controls, stepped = problem.controls, problem.controls.free_stepped
+    tried = {best.checked.settings[stepped].round().tobytes()}
+    while len(tried) < _MAX_NEIGHBOURS:
+        for column in stepped[np.argsort(-np.abs(best.pull[stepped]))]:
+            if abs(best.pull[column]) < _WORTH_TRYING or deadline.left_s < best.seconds:
+                return
+            settings = best.checked.settings.copy()
+            settings[column] += np.sign(best.pull[column])
+            steps = controls.nearest(settings)[stepped].tobytes()
+            if steps in tried:
+                continue
+            tried.add(steps)
+            found = attempt(with_steps(problem, settings), best, deadline, elastic=best.elastic)
+            if found and found.checked.fitness < best.checked.fitness:
+                best = found
+                yield best
+                break
+        else:
+            return
