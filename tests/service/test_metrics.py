@@ -3,6 +3,7 @@ import math
 import pytest
 from prometheus_client import generate_latest
 
+from reefdispatch.forecast import Calibration
 from reefdispatch.service.metrics import MAX_DEVICES, registry
 from reefdispatch.service.records import Totals
 from reefdispatch.service.status import Snapshot, Status
@@ -76,7 +77,7 @@ def test_no_sample_is_ever_nan_or_infinite(scenario):
         entry(scenario, grid=dark),
         outcome=outcome(scenario, cost=None, grid=dark),
         reading_age_s=math.inf,
-        calibration={"gen-2": {0.5: math.nan}},
+        calibration={"gen-2": Calibration(1, {0.5: math.nan}, math.nan, math.nan)},
         totals=Totals(savings_dollars={"ce": 0, "pso": 1e308}, savings_hours={"ce": 0, "pso": 1}),
     )
     assert all(map(math.isfinite, scrape(scenario, state).values()))

@@ -76,6 +76,7 @@ class DispatchCollector(Collector):
         yield _gauge("ready", "1 while /readyz passes.", not snapshot.readiness_problems)
         yield _gauge("broker_connected", "1 while connected.", snapshot.broker_problem is None)
         yield _gauge("rival_controllers", "Others online for the site.", snapshot.rival_controllers)
+        yield _gauge("simulator_online", "1 while it is online.", snapshot.simulator_online)
         yield _gauge("journal_failing", "1 during a fault.", snapshot.journal_problem is not None)
         yield _counter("journal_faults", "Failed journal operations.", snapshot.journal_faults)
         yield _gauge("interval_wall_seconds", "Wall time of an interval.", snapshot.interval_wall_s)
@@ -87,6 +88,8 @@ class DispatchCollector(Collector):
 
     def _readings(self, snapshot: Snapshot) -> Iterator[Metric]:
         stale_after = self._scenario.settings.forecast.stale_after_intervals
+        calibration = snapshot.calibration
+        scores = {unit: calibration[unit] for unit in calibration if unit in self._renewables}
         yield _gauge(
             "reading_age_seconds",
             "Age of the newest usable reading, on the controller's clock.",
@@ -104,11 +107,12 @@ class DispatchCollector(Collector):
             "unit level",
             {
                 (unit, f"{level:g}"): share
-                for unit, shares in snapshot.calibration.items()
-                for level, share in shares.items()
-                if unit in self._renewables
+                for unit, score in scores.items()
+                for level, share in score.share_below.items()
             },
         )
+        errors_mw = {unit: score.error_mw for unit, score in scores.items()}
+        yield _gauges("forecast_error_mw", "RMS error of the median forecast.", "unit", errors_mw)
 
     def _devices(self, setpoints: Setpoints) -> Iterator[Metric]:
         units = [unit for unit in setpoints.generators if unit.id in self._units]
