@@ -116,6 +116,12 @@ class Risk(Message):
     achieved: float
 
 
+class BusVoltage(Message):
+    id: str
+    vm_pu: float
+    va_deg: float
+
+
 class Dispatch(Message):
     version: Literal[1] = 1
     status: Status
@@ -130,6 +136,8 @@ class Dispatch(Message):
     switching: Switching | None = None
     risk: Risk | None = None
     solver: SolverReport
+    voltages: list[BusVoltage] = []
+    """From `solve` alone: the intact grid's solution, as a start for another power-flow solver."""
 
 
 class GridState(Message):

@@ -13,7 +13,7 @@ from reefdispatch.contract.dispatch import (
     Setpoints,
     SolverReport,
 )
-from reefdispatch.contract.operation import Algorithm
+from reefdispatch.contract.operation import Algorithm, SolverSettings
 from reefdispatch.contract.request import Decision, Request
 from reefdispatch.deadline import Deadline
 from reefdispatch.dispatch.blame import blame
@@ -23,7 +23,7 @@ from reefdispatch.dispatch.outages import GivenUp
 from reefdispatch.dispatch.stages import Solve
 from reefdispatch.forecast import nominal
 from reefdispatch.problem import Assessment, Problem
-from reefdispatch.problem.describe import grid_state_of, setpoints_of
+from reefdispatch.problem.describe import grid_state_of, setpoints_of, voltages_of
 from reefdispatch.refine import ipopt
 from reefdispatch.scenario.model import Scenario
 from reefdispatch.search.driver import minimise
@@ -34,14 +34,17 @@ _WARM_UP_S = 1.0
 class Dispatcher:
     """With `operating`, the scenario's `[operation]` table and ramps apply."""
 
-    def __init__(self, scenario: Scenario, *, operating: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, *, operating: bool, solver: SolverSettings | None = None
+    ) -> None:
         self._scenario = scenario
+        self._solver = solver or scenario.settings.solver
         self._operating = operating and scenario.settings.operation.enabled
         self._repeats = operating
 
     def warm_up(self) -> None:
         """Compile the kernel and load the solvers, so that no interval pays for it."""
-        solver = self._scenario.settings.solver
+        solver = self._solver
         request = Request(forecast=nominal(self._scenario), seed=0, budget_s=_WARM_UP_S)
         baseline = merit_order(self._problem(request).variant(outages=()))
         minimise(lambda rows: rows[:, 0], 1, algorithm=solver.algorithm, seed=0, evaluations=1)
@@ -59,7 +62,7 @@ class Dispatcher:
 
         def decision() -> Decision:
             report = SolverReport(
-                algorithm=self._scenario.settings.solver.algorithm,
+                algorithm=self._solver.algorithm,
                 seed=request.seed,
                 evaluations=solve.evaluations,
                 seconds=0.0,
@@ -71,9 +74,13 @@ class Dispatcher:
             if on_progress:
                 on_progress(decision())
 
-        solve = Solve(interval.judge, request, interval.starts(), show_progress)
+        solve = Solve(interval.judge, request, self._solver, interval.starts(), show_progress)
         solve.run(Deadline(interval.began + (request.budget_s or math.inf)))
-        return decision()
+        final = decision()
+        if self._repeats:
+            return final  # Messages stay small.
+        update = {"voltages": voltages_of(solve.best.checked)}
+        return final.model_copy(update={"dispatch": final.dispatch.model_copy(update=update)})
 
     def check(self, request: Request, setpoints: Setpoints) -> Decision:
         """Earlier setpoints, brought within the present bounds and checked, with no search."""

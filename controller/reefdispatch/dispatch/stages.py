@@ -9,6 +9,7 @@ import numpy as np
 
 from reefdispatch.arrays import Floats
 from reefdispatch.contract.dispatch import Stage
+from reefdispatch.contract.operation import SolverSettings
 from reefdispatch.contract.request import Request
 from reefdispatch.deadline import Deadline
 from reefdispatch.dispatch.judge import Judge, Plan
@@ -31,11 +32,16 @@ _PROGRESS_S = 2.0
 
 class Solve:
     def __init__(
-        self, judge: Judge, request: Request, starts: list[Floats], on_better: Callable[[], None]
+        self,
+        judge: Judge,
+        request: Request,
+        settings: SolverSettings,
+        starts: list[Floats],
+        on_better: Callable[[], None],
     ) -> None:
         self._judge, self._request, self._on_better = judge, request, on_better
         self._starts = starts
-        self._settings = judge.problem.scenario.settings.solver
+        self._settings = settings
         self._working = judge.problem  # With margins, and without the outages that were given up.
         self._deadline = Deadline()
         self.stages: dict[str, Stage] = {}

@@ -1,8 +1,11 @@
 """An assessed candidate in the user's own ids and units."""
 
+import math
+
 import numpy as np
 
 from reefdispatch.contract.dispatch import (
+    BusVoltage,
     GeneratorSetpoint,
     GridState,
     LoadSetpoint,
@@ -53,6 +56,17 @@ def setpoints_of(assessment: Assessment) -> Setpoints:
             for load, mw in zip(scenario.controllable_loads, settings[columns.curtail], strict=True)
         ],
     )
+
+
+def voltages_of(assessment: Assessment) -> list[BusVoltage]:
+    if assessment.voltages is None:
+        return []
+    buses, live = assessment.problem.grid.buses, assessment.problem.circuit.topology.bus_on
+    return [
+        BusVoltage(id=buses.ids[bus], vm_pu=vm_pu, va_deg=math.degrees(angle))
+        for bus, (angle, vm_pu) in enumerate(assessment.voltages.tolist())
+        if live[bus] and not buses.auxiliary[bus]
+    ]
 
 
 def grid_state_of(assessment: Assessment) -> GridState:

@@ -9,19 +9,19 @@ from numpy.typing import ArrayLike
 from reefdispatch.arrays import Floats, Ints
 from reefdispatch.grid.topology import after_outage, energise
 from reefdispatch.powerflow.circuit import TOLERANCE_PU, Circuit
-from reefdispatch.powerflow.pattern import Indices
 from reefdispatch.powerflow.layout import (
     CONVERGED,
-    WANTED,
     RATIO,
     SHUNT_B,
     SHUNT_G,
     VM,
+    WANTED,
     Inputs,
     Limits,
     P,
     Q,
 )
+from reefdispatch.powerflow.pattern import Indices
 from reefdispatch.problem.controls import Columns, Controls
 from reefdispatch.scenario.model import Scenario
 
