@@ -28,8 +28,8 @@ def solve(
 ) -> Dispatch:
     """One dispatch for a scenario, or for anything that `load_scenario` takes.
 
-    Options go over the scenario's `[solver]` table. Where no dispatch is secure, the least-violating
-    one comes back with the status `insecure`, and its `reason` says what is to blame.
+    Options go over the scenario's `[solver]` table. Where no dispatch is secure, the
+    least-violating one comes back with the status `insecure`, and a `reason` in words.
     """
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)

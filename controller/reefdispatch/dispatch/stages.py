@@ -15,7 +15,7 @@ from reefdispatch.deadline import Deadline
 from reefdispatch.dispatch.judge import Judge, Plan
 from reefdispatch.dispatch.outages import GivenUp, Triage
 from reefdispatch.problem import Assessment, Problem
-from reefdispatch.refine.continuous import Optimum, optimise
+from reefdispatch.refine.continuous import Optimum, attempt, optimise
 from reefdispatch.refine.steps import better_neighbours, fix_step_by_step, with_steps
 from reefdispatch.search.driver import Objective, minimise
 
@@ -95,19 +95,21 @@ class Solve:
         seen: list[float] = []
         for settings in [elite[0], self._starts[0], *elite[1:_CANDIDATES_REFINED]]:
             with self._stage("interior_point"):
-                relaxed = self._relax(Assessment(self._working, settings))
+                start = Assessment(self._working, settings)
+                relaxed = self._relax(start if seen else self._without_switching(start))
             if relaxed is None:
                 return
             fitness = relaxed.checked.fitness
             if not any(math.isclose(fitness, other, rel_tol=1e-5) for other in seen):
                 seen.append(fitness)
-                self._polish(self._step(relaxed))
+                self._polish(self._step(relaxed), relaxed)
 
     def _refine_then_search(self) -> None:
         with self._stage("interior_point"):
             if self._judge.gives_up_outages:
                 self._working = self._working.variant(outages=())
-            relaxed = self._relax(Assessment(self._working, self.best.settings))
+            start = Assessment(self._working, self.best.settings)
+            relaxed = self._relax(self._without_switching(start))
         if relaxed and self._judge.gives_up_outages and not relaxed.checked.broken_states:
             with self._stage("outages"):
                 relaxed = self._secure_outages(relaxed)
@@ -115,11 +117,19 @@ class Solve:
             return
         stepped = self._step(relaxed)
         if searched := self._search_steps(relaxed):
-            rivals = [found for found in (stepped, searched) if found]
-            stepped = min(rivals, key=lambda found: found.checked.fitness)
-        self._polish(stepped)
+            stepped = min(stepped, searched, key=lambda found: found.checked.fitness)
+        self._polish(stepped, relaxed)
 
-    def _relax(self, start: Assessment) -> Optimum | None:
+    def _without_switching(self, start: Assessment) -> Assessment | Optimum:
+        """Most intervals need no tap or shunt to move, so that quick answer comes first."""
+        wear = self._working.wear
+        if wear is None or not len(wear.columns) or self._judge.gives_up_outages:
+            return start
+        still = self._working.pinned(wear.columns, wear.last_position)
+        found = attempt(still, start, self._deadline.share(0.5), elastic=False)
+        return self._hold(found) if found and found.solution.solved else start
+
+    def _relax(self, start: Assessment | Optimum) -> Optimum | None:
         relaxed = optimise(self._working, start, self._deadline)
         if relaxed and not len(self._working.controls.free_stepped):
             self._offer(relaxed.checked.settings, relaxed.checked.voltages)
@@ -133,7 +143,7 @@ class Solve:
         self.given_up, self._working = triage.given_up, everything.variant(outages=triage.kept)
         return found
 
-    def _step(self, relaxed: Optimum) -> Optimum | None:
+    def _step(self, relaxed: Optimum) -> Optimum:
         with self._stage("interior_point"):
             if not self._deadline.passed:
                 self._working = self._judge.guarded(
@@ -169,10 +179,10 @@ class Solve:
             found = again
         return found
 
-    def _polish(self, stepped: Optimum | None) -> None:
-        if stepped and len(self._working.controls.free_stepped) and not self._deadline.passed:
+    def _polish(self, stepped: Optimum, relaxed: Optimum) -> None:
+        if len(self._working.controls.free_stepped) and not self._deadline.passed:
             with self._stage("neighbours"):
-                for neighbour in better_neighbours(self._working, stepped, self._deadline):
+                for neighbour in better_neighbours(self._working, stepped, relaxed, self._deadline):
                     self._hold(neighbour)
 
     def _search_controls(self, share: float, rounds_left: int) -> Floats:
@@ -193,7 +203,7 @@ class Solve:
         return elite
 
     def _search_steps(self, relaxed: Optimum) -> Optimum | None:
-        """Search the taps, shunts and valve points near the relaxed optimum, and refine the best."""
+        """Search the steps and valve points near the relaxed optimum, and refine the best."""
         working, point = self._working, relaxed.checked
         stepped = working.controls.free_stepped
         searched = np.union1d(

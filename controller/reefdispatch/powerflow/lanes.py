@@ -1,7 +1,7 @@
 """Eight float64 values as one Numba type, which LLVM maps to the CPU's vector registers.
 
-A *lane array* has the shape (rows, 8): `get` and `put` move one row. Arithmetic works between lanes,
-and between lanes and plain numbers. Comparisons give 1.0 or 0.0 in each lane.
+A *lane array* has the shape (rows, 8): `get` and `put` move one row. Arithmetic works between
+lanes, and between lanes and plain numbers. Comparisons give 1.0 or 0.0 in each lane.
 """
 
 import operator

@@ -14,8 +14,8 @@ P, Q, VM, SHUNT_G, SHUNT_B, RATIO = range(6)
 """Parameters. P and Q are the net injections that are fixed before the solve."""
 
 BUS_VA, BUS_VM, BALANCE_P, BALANCE_Q, FLOW = range(5)
-"""Measurements. A balance is what the bus injects beyond its parameter: a reference unit's P, or the
-Q of the units that hold the voltage. From `FLOW·n` on come the flows at the from ends, the flows at
+"""Measurements. A balance is what the bus injects beyond its parameter: a reference unit's P, or
+the Q of the units that hold the voltage. From `FLOW·n` on come the flows at the from ends, those at
 the to ends, and the angle differences."""
 
 CONVERGED, VIOLATION_SUM, VIOLATION_SQUARES, VIOLATION_MAX, WANTED = range(5)

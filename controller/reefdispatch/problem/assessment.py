@@ -161,7 +161,7 @@ def _sizes(state: State, measured: Floats | None) -> tuple[float, float, float]:
 
 
 def _share_reactive_power(at_bus: Floats, bus: Ints, lower: Floats, upper: Floats) -> Floats:
-    """Units on one bus stand at the same share of their ranges, and so reach their limits at once."""
+    """Units on one bus stand at the same share of their ranges, and reach their limits together."""
     finite = np.nan_to_num([lower, upper], posinf=0.0, neginf=0.0)
     ample = (np.abs(at_bus) + np.bincount(bus, np.abs(finite).sum(axis=0), len(at_bus)))[bus]
     lower, upper = np.maximum(lower, -ample), np.minimum(upper, ample)

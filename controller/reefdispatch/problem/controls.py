@@ -31,7 +31,7 @@ class Columns:
 
     @cached_property
     def per_unit(self) -> Floats:
-        """How much of each setting makes 1 pu of power, voltage or ratio; or a shunt's full size."""
+        """How much of each setting makes 1 pu of power, voltage or ratio, or a whole shunt."""
         grid = self._scenario.grid
         size = np.full(self.count, float(grid.base_mva))
         size[self.vm] = 1.0
@@ -119,7 +119,7 @@ class Controls:
         return settings
 
     def narrowed(self, columns: Ints, lower: Floats, upper: Floats) -> "Controls":
-        """Where the old and the new range do not meet, the nearest old value is all that is left."""
+        """Where the old and the new range do not meet, only the nearest old value is left."""
         new_lower, new_upper = self.lower.copy(), self.upper.copy()
         new_lower[columns] = np.clip(lower, self.lower[columns], self.upper[columns])
         new_upper[columns] = np.clip(upper, self.lower[columns], self.upper[columns])

@@ -23,7 +23,7 @@ class Optimum:
     elastic: bool
     structure: bytes
     pull: Floats
-    """For each pinned setting, the most that raising it by one could save, as a share of the cost."""
+    """The most that raising each pinned setting by one could save, as a share of the cost."""
     seconds: float
     watches: tuple[Watch, ...] = ()
 

@@ -31,7 +31,7 @@ _WARM_OPTIONS = {
     "warm_start_slack_bound_push": 1e-6,
     "warm_start_mult_bound_push": 1e-6,
     "mu_init": 1e-5,
-    "max_iter": 60,
+    "max_iter": 40,
 }
 # Neither building nor IPOPT's own set-up can be interrupted, so neither starts without this much
 # time in hand, for each variable and row.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reefdispatch.arrays import Floats
+from reefdispatch.arrays import Floats, Ints
 from reefdispatch.deadline import Deadline
 from reefdispatch.problem import Problem
 from reefdispatch.refine.continuous import Optimum, attempt, optimise
@@ -13,7 +13,10 @@ from reefdispatch.refine.continuous import Optimum, attempt, optimise
 _ON_A_STEP = 0.02
 _MAX_ROUNDS = 16
 _MAX_NEIGHBOURS = 200
-_WORTH_TRYING = 1e-6  # Of the cost.
+# Shares of the cost.
+_COSTLY = 5e-5  # For one round of pinning. The other way is then tried as well.
+_WORTH_TRYING = 1e-6
+_SMALLEST_GAP = 2e-5
 
 
 def with_steps(problem: Problem, settings: Floats) -> Problem:
@@ -23,7 +26,7 @@ def with_steps(problem: Problem, settings: Floats) -> Problem:
 
 
 def fix_step_by_step(problem: Problem, relaxed: Optimum, deadline: Deadline) -> Optimum | None:
-    """Pin those nearest to a step, let the rest make up for it, and repeat. None if time ran out."""
+    """Pin those nearest to a step, let the rest make up for it, and repeat. None if out of time."""
     current: Optimum | None = relaxed
     for rounds_left in range(_MAX_ROUNDS, 0, -1):
         loose = problem.controls.free_stepped
@@ -38,7 +41,9 @@ def fix_step_by_step(problem: Problem, relaxed: Optimum, deadline: Deadline) -> 
 
         pinned = problem.pinned(loose[chosen], step[chosen])
         found = optimise(pinned, current, deadline)
-        if found and found.checked.broken_states and not current.checked.broken_states:
+        if found and found.checked.fitness > current.checked.fitness + _COSTLY * abs(
+            current.checked.fitness
+        ):
             hardest = np.argmax(np.where(chosen, distance, -1))
             step[hardest] += np.sign(position[hardest] - step[hardest])
             other_way = problem.pinned(loose[chosen], step[chosen])
@@ -49,17 +54,19 @@ def fix_step_by_step(problem: Problem, relaxed: Optimum, deadline: Deadline) -> 
     return current
 
 
-def better_neighbours(problem: Problem, best: Optimum, deadline: Deadline) -> Iterator[Optimum]:
+def better_neighbours(
+    problem: Problem, best: Optimum, relaxed: Optimum, deadline: Deadline
+) -> Iterator[Optimum]:
     """Move one tap or shunt a step at a time, the most promising first, while that helps."""
     controls, stepped = problem.controls, problem.controls.free_stepped
-    tried = {best.checked.settings[stepped].round().tobytes()}
+    tried = {controls.nearest(best.checked.settings)[stepped].astype(int).tobytes()}
     while len(tried) < _MAX_NEIGHBOURS:
-        for column in stepped[np.argsort(-np.abs(best.pull[stepped]))]:
-            if abs(best.pull[column]) < _WORTH_TRYING or deadline.left_s < best.seconds:
+        for column in _promising(stepped, best, relaxed):
+            if deadline.left_s < best.seconds:
                 return
             settings = best.checked.settings.copy()
             settings[column] += np.sign(best.pull[column])
-            steps = controls.nearest(settings)[stepped].tobytes()
+            steps = controls.nearest(settings)[stepped].astype(int).tobytes()
             if steps in tried:
                 continue
             tried.add(steps)
@@ -70,3 +77,12 @@ def better_neighbours(problem: Problem, best: Optimum, deadline: Deadline) -> It
                 break
         else:
             return
+
+
+def _promising(stepped: Ints, best: Optimum, relaxed: Optimum) -> Ints:
+    """No step gains more than the gap to the relaxed optimum, so a far stronger pull overshoots."""
+    cost = max(abs(best.checked.fitness), 1e-9)
+    gap = max((best.checked.fitness - relaxed.checked.fitness) / cost, _SMALLEST_GAP)
+    pull = np.abs(best.pull[stepped])
+    worth = (pull > _WORTH_TRYING) & (best.elastic | (pull < 300 * gap))
+    return stepped[worth][np.argsort(np.abs(np.log(pull[worth] / gap)))]
