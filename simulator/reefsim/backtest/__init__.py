@@ -1,0 +1,1 @@
+"""The loop with no broker and no waiting, beside its baseline."""

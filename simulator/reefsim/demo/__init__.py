@@ -1,0 +1,1 @@
+"""The broker, the controller and the simulator together on loopback."""
