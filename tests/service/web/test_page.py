@@ -87,12 +87,8 @@ def test_a_violation_is_named_with_its_cause_and_marked_on_the_grid(page, scenar
         page.goto(server.url)
         expect(page.locator("h1")).to_have_text("The dispatch is not secure")
         expect(page.locator("#detail")).to_have_text("12:00–13:00: Why.")
-        expect(page.locator("#violations td")).to_have_text(
-            [
-                "bus-34",
-                "Voltage too low: 0.9100 pu, limit 0.9400",
-                "12:00–13:00, if branch-50 is lost",
-            ]
+        expect(page.locator("#violations td")).to_contain_text(
+            ["12:00–13:00", "After the loss of branch-50: low voltage at bus-34"]
         )
         for mark in (".bus.blamed", ".bus.broken", ".branch.broken", ".branch.l2", ".branch.off"):
             expect(page.locator(mark)).to_have_count(1)
@@ -105,7 +101,7 @@ def test_a_secure_plan_does_not_hide_what_the_plant_reports(page, scenario):
     with serve(ANY_PORT, scenario, Status(snapshot(entry(scenario), outcome=broken))) as server:
         page.goto(server.url)
         expect(page.locator("h1")).to_contain_text("the plant breaks a limit")
-        expect(page.locator("#violations")).to_contain_text("Now, in the plant")
+        expect(page.locator("#violations")).to_contain_text("Measured now")
 
 
 def test_names_are_text_and_even_long_ones_fit_a_phone(page, scenario):

@@ -7,12 +7,14 @@ from reefdispatch.contract.base import Message, UtcTime
 from reefdispatch.contract.dispatch import GridState, Saving
 from reefdispatch.contract.dispatch import Status as DispatchStatus
 from reefdispatch.contract.messages import Outcome, SetpointsMessage
+from reefdispatch.dispatch.blame import in_words
 from reefdispatch.scenario.model import Scenario
 from reefdispatch.service.metrics import largest_units, monthly_savings_dollars
 from reefdispatch.service.records import Delivery, Entry, Interval, Totals
 from reefdispatch.service.status import Snapshot
 
 CHARTED_UNITS = 8
+MAX_WORDED = 100
 
 State = DispatchStatus | Literal["waiting", "missed", "undelivered"]
 
@@ -50,6 +52,8 @@ class Overview(Message):
     """The grid as `dispatch` expects it, or as `next_dispatch` does when none is in force."""
     outcome: Outcome | None
     """What the plant reports of the interval under way."""
+    violations_in_words: dict[str, list[str]]
+    """The worst of `outcome`, `dispatch` and `next_dispatch`, under those names."""
     savings: list[Saving]
     """Of the same dispatch as `planned`."""
     totals: Totals
@@ -78,6 +82,11 @@ def overview(scenario: Scenario, snapshot: Snapshot) -> Overview:
         next_dispatch=upcoming.message if upcoming else None,
         planned=shown.grid if shown else None,
         outcome=outcome,
+        violations_in_words={
+            "outcome": _measured_in_words(outcome),
+            "dispatch": _planned_in_words(active),
+            "next_dispatch": _planned_in_words(upcoming),
+        },
         savings=_savings(snapshot, shown.message) if shown else [],
         totals=snapshot.totals,
         projected_monthly_savings_dollars=monthly_savings_dollars(snapshot.totals),
@@ -105,6 +114,18 @@ def _state(snapshot: Snapshot, active: Entry | None, now: datetime | None) -> St
         return active.message.status if delivered else "undelivered"
     begun = now and any(interval.start <= now for interval in snapshot.intervals)
     return "missed" if begun else "waiting"
+
+
+def _planned_in_words(entry: Entry | None) -> list[str]:
+    return [in_words(one) for one in entry.message.violations[:MAX_WORDED]] if entry else []
+
+
+def _measured_in_words(outcome: Outcome | None) -> list[str]:
+    """A plant cannot tell where or how near a collapse is, as the solver does."""
+    return [
+        "The power flow has no solution." if one.kind == "no_solution" else in_words(one)
+        for one in (outcome.violations[:MAX_WORDED] if outcome else [])
+    ]
 
 
 def _savings(snapshot: Snapshot, message: SetpointsMessage) -> list[Saving]:

@@ -3,46 +3,20 @@
 import { byId, html, nothingYet, show, table } from "./dom.js";
 import { count, number, period } from "./format.js";
 
-const MAX_VIOLATIONS = 100;
-const LIMITS = {
-  vm_min: ["Voltage too low", " pu", 4],
-  vm_max: ["Voltage too high", " pu", 4],
-  flow: ["Overloaded", " MVA", 2],
-  angle_min: ["Angle too low", "°", 2],
-  angle_max: ["Angle too high", "°", 2],
-  q_min: ["Reactive power too low", " MVAr", 2],
-  q_max: ["Reactive power too high", " MVAr", 2],
-  p_min: ["Output too low", " MW", 2],
-  p_max: ["Output too high", " MW", 2],
-  ramp: ["Ramps too fast", " MW", 2],
-  load_cut_off: ["Cut off from supply", " MW", 2],
-  no_solution: ["The power flow has no solution"],
-};
-
-export function showViolations({ dispatch, next_dispatch: next, outcome }) {
-  const planned = (plan) => ({ outage }) =>
-    `${period(plan)}, ${outage === null ? "in the intact grid" : `if ${outage} is lost`}`;
-  const sources = [
-    [outcome, () => "Now, in the plant"],
-    [dispatch, planned(dispatch)],
-    [next, planned(next)],
-  ];
-  const total = sources.reduce((sum, [source]) => sum + (source?.violations.length ?? 0), 0);
-  const rows = sources.flatMap(([source, when]) =>
-    (source?.violations ?? []).slice(0, MAX_VIOLATIONS).map((v) => [v.element, fault(v), when(v)]),
-  );
+export function showViolations(status) {
+  const worded = Object.entries(status.violations_in_words).filter(([source]) => status[source]);
+  const total = worded.reduce((sum, [source]) => sum + status[source].violations.length, 0);
+  const rows = worded.flatMap(([source, sentences]) => {
+    const when = source === "outcome" ? "Measured now" : `Planned for ${period(status[source])}`;
+    return sentences.map((sentence) => [when, sentence]);
+  });
   const remark = rows.length < total ? `the worst ${rows.length} are listed` : "worst first";
   byId("violations").hidden = total === 0;
   show(
     "violations",
     html("h2", {}, `${count(total, "broken limit")} `, html("small", {}, remark)),
-    table(["Element", "Fault", "When"], rows),
+    table(["When", "What"], rows),
   );
-}
-
-function fault({ kind, value, limit }) {
-  const [words, unit, digits] = LIMITS[kind];
-  return unit ? `${words}: ${number(value, digits)}${unit}, limit ${number(limit, digits)}` : words;
 }
 
 export function showSetpoints({ dispatch, next_dispatch: next, outcome }) {
