@@ -8,11 +8,11 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from reefdispatch.contract.base import Section
-from reefdispatch.contract.controller_settings import ControllerSettings, MqttSettings
+from reefdispatch.contract.controller_settings import ControllerSettings, LogSettings, MqttSettings
 from reefdispatch.contract.forecast_settings import ForecastSettings
 from reefdispatch.contract.operation import OperationSettings, SolverSettings
 from reefdispatch.contract.resources import Resource
-from reefdispatch.contract.simulator_settings import SimulatorSettings
+from reefdispatch.contract.simulator_settings import BacktestSettings, SimulatorSettings
 
 
 class BusSettings(Section):
@@ -137,4 +137,6 @@ class ScenarioFile(Section):
     forecast: ForecastSettings = ForecastSettings()
     mqtt: MqttSettings = MqttSettings()
     controller: ControllerSettings = ControllerSettings()
+    log: LogSettings = LogSettings()
     simulator: SimulatorSettings = SimulatorSettings()
+    backtest: BacktestSettings = BacktestSettings()

@@ -1,6 +1,6 @@
 """What makes a grid unusable, whatever file it came from."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -63,7 +63,7 @@ def _unit_problems(grid: Grid) -> Iterator[str]:
 
 
 def _empty_ranges(
-    ids: Sequence[str], in_use: Bools, low: Floats, high: Floats, quantity: str
+    ids: tuple[str, ...], in_use: Bools, low: Floats, high: Floats, quantity: str
 ) -> Iterator[str]:
     for row in np.flatnonzero(in_use & ((low > high) | (low == np.inf) | (high == -np.inf))):
         yield (

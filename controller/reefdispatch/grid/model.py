@@ -49,6 +49,7 @@ class Branches:
     rated_by_current: Bools  # The rating holds at 1 pu, and scales with the voltage at that end.
     angle_min_deg: Floats
     angle_max_deg: Floats
+    sides: tuple[tuple[str, str], ...] = ()  # A net's words for both ends: from, hv, star, ...
 
 
 @dataclass(frozen=True)

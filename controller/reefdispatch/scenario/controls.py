@@ -31,7 +31,7 @@ def declared_taps(grid: Grid, settings: ScenarioFile, problems: Problems) -> lis
 def chosen_taps(grid: Grid, settings: ScenarioFile, problems: Problems) -> list[TapChanger]:
     """Among those that a pandapower net describes."""
     own = {tap.id: tap for tap in grid.tap_changers}
-    what = "a transformer in service whose tap changer sets the ratio alone, in equal steps"
+    what = "a transformer in service with a tap changer of type Ratio that shifts no phase"
     taps = []
     for name, entry in select("taps", settings.taps, own, what, problems).items():
         tap = _with_range(own[name], entry, problems)
@@ -106,6 +106,7 @@ def controllable_loads(
     grid: Grid, settings: ScenarioFile, problems: Problems
 ) -> tuple[ControllableLoad, ...]:
     rows = {grid.loads.ids[row]: int(row) for row in np.flatnonzero(grid.loads.p_mw > 0)}
+    rows = {name: row for name, row in rows.items() if name.startswith("load-")}
     entries = select("loads", settings.loads, rows, "a load that draws active power", problems)
     return tuple(
         ControllableLoad(name, rows[name], entry.max_share, entry.cost_per_mwh, entry.cost_per_mw2h)

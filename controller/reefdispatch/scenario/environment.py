@@ -1,41 +1,57 @@
 """Settings from variables named `REEFDISPATCH_<KEY>` and `REEFDISPATCH_<TABLE>__<KEY>`."""
 
+import logging
+from difflib import get_close_matches
+
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
 
 from reefdispatch.contract.scenario import ScenarioFile
 from reefdispatch.scenario.keys import is_table, known_keys
 from reefdispatch.scenario.layers import Keys, Layer, Values, from_text
 
+ENVIRONMENT = "environment"
+
+_PREFIX, _DELIMITER = "REEFDISPATCH_", "__"
 # These say which scenario it is. REEFDISPATCH_VERSION usually means the program's.
 _FILE_ONLY = ("version", "extends", "grid")
+
+logger = logging.getLogger(__name__)
 
 
 class _Variables(BaseSettings, ScenarioFile):
     model_config = SettingsConfigDict(
-        env_prefix="REEFDISPATCH_",
-        env_nested_delimiter="__",
+        env_prefix=_PREFIX,
+        env_nested_delimiter=_DELIMITER,
         env_ignore_empty=True,
         enable_decoding=False,
         defer_build=True,
     )
 
 
+def variable_name(keys: Keys) -> str:
+    return _PREFIX + _DELIMITER.join(keys).upper()
+
+
 def environment_layer() -> Layer:
     values = EnvSettingsSource(_Variables)()
-    return Layer("environment", _settings_only(values, ()))
+    settings = {key: value for key, value in values.items() if key not in _FILE_ONLY}
+    return Layer(ENVIRONMENT, _settings_only(settings, ()))
 
 
 def _settings_only(values: Values, table: Keys) -> Values:
     """Other programs' variables and secrets share the prefix, so the unknown is passed over."""
     known = known_keys(table)
     kept: Values = {}
-    for key, value in values.items():
+    for key, text in values.items():
         keys = (*table, key)
-        if (known is not None and key not in known) or keys[0] in _FILE_ONLY:
-            continue
-        if isinstance(value, dict):
+        value = from_text(keys, text)
+        if known is not None and key not in known:
+            for meant in get_close_matches(key, known, n=1, cutoff=0.8):
+                names = variable_name(keys), variable_name((*table, meant))
+                logger.warning("%s is not a setting (did you mean %s?)", *names)
+        elif isinstance(value, dict):
             if is_table(keys) and (inner := _settings_only(value, keys)):
                 kept[key] = inner
-        elif not is_table(keys):
-            kept[key] = from_text(value) if isinstance(value, str) else value
+        elif isinstance(value, list) or not is_table(keys):
+            kept[key] = value
     return kept

@@ -43,9 +43,10 @@ def _type_of(table: Any, key: str) -> Any:
 
 
 def _tables_in(annotation: Any) -> Iterator[Any]:
-    container = get_origin(annotation)
-    if container is dict or (isinstance(annotation, type) and issubclass(annotation, BaseModel)):
+    if get_origin(annotation) is dict or (
+        isinstance(annotation, type) and issubclass(annotation, BaseModel)
+    ):
         yield annotation
-    elif container not in (list, tuple):
+    else:
         for member in get_args(annotation):
             yield from _tables_in(member)

@@ -24,23 +24,36 @@ def lower_keys(values: Mapping[str, Any], source: str) -> Values:
     for key, value in values.items():
         if (name := key.strip().lower()) in lowered:
             raise InputError(f"{source}: {name} is given twice, in different letter case")
-        lowered[name] = lower_keys(value, source) if isinstance(value, Mapping) else value
+        lowered[name] = _with_lower_keys(value, source)
     return lowered
+
+
+def _with_lower_keys(value: Any, source: str) -> Any:
+    if isinstance(value, list):
+        return [_with_lower_keys(item, source) for item in value]
+    return lower_keys(value, source) if isinstance(value, Mapping) else value
 
 
 def flag_layer(overrides: Mapping[str, object]) -> Layer:
     values: Values = {}
     for dotted, value in overrides.items():
-        nested: Any = from_text(value) if isinstance(value, str) else value
-        for key in reversed(dotted.split(".")):
+        keys = tuple(dotted.lower().split("."))
+        if keys == ("mqtt", "password"):
+            raise InputError(
+                "option: mqtt.password: other users can read a command line, so use "
+                "REEFDISPATCH_MQTT__PASSWORD or mqtt.password_file"
+            )
+        nested = from_text(keys, value)
+        for key in reversed(keys):
             nested = {key: nested}
         values = _over(values, lower_keys(nested, "option"))
     return Layer("option", values)
 
 
-def from_text(text: str) -> Any:
+def from_text(keys: Keys, text: object) -> Any:
     """Lists and tables are spelt as in TOML. The models convert all other text themselves."""
-    if text.startswith(("[", "{")):
+    # A password can look like anything.
+    if isinstance(text, str) and text.startswith(("[", "{")) and keys[0] != "mqtt":
         try:
             return tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):

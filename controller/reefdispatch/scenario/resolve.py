@@ -36,7 +36,7 @@ def resolve(
     else:
         taps = controls.chosen_taps(grid, settings, problems)
         shunts, switched = grid.shunts, controls.chosen_shunts(grid, settings, problems)
-        rating_share = 1.0  # The net itself has been given max_loading_percent.
+        rating_share = 1.0  # The net's reader has applied max_loading_percent.
     grid = replace(
         grid,
         buses=equipment.limit_buses(grid.buses, settings.limits, bus_entries),
@@ -69,7 +69,8 @@ def _check(grid: Grid, settings: ScenarioFile, problems: Problems) -> None:
             return
     for problem in grid_problems(grid):
         problems.add((), problem)
-    if all(curve == CostCurve() for curve in grid.units.costs):
+    # After another mistake, the costs may only have been set aside.
+    if not problems.messages and all(curve == CostCurve() for curve in grid.units.costs):
         problems.add(
             (),
             "no unit has a cost: give costs in the grid file, or under [units] in a scenario "

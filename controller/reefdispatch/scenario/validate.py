@@ -8,6 +8,7 @@ from pydantic_core import ErrorDetails
 
 from reefdispatch.contract.scenario import ScenarioFile
 from reefdispatch.errors import suggestion
+from reefdispatch.scenario.environment import ENVIRONMENT, variable_name
 from reefdispatch.scenario.keys import homes, known_keys
 from reefdispatch.scenario.layers import Keys, Layer, Values, merged, origin, present
 
@@ -21,9 +22,7 @@ class Problems:
 
     def add(self, keys: Keys, cause: str) -> None:
         source = origin(self._layers, keys).source
-        place = ".".join(keys)
-        if source == "environment":
-            place = "REEFDISPATCH_" + "__".join(keys).upper()
+        place = variable_name(keys) if source == ENVIRONMENT else ".".join(keys)
         self.messages.append(f"{source}: {place}: {cause}" if place else f"{source}: {cause}")
 
 
@@ -39,16 +38,23 @@ def validate(layers: Sequence[Layer], problems: Problems) -> ScenarioFile | None
         if [keys for keys, error in errors if _respell(values, keys, error)]:
             continue
         for keys, error in errors:
-            missing = error["type"] == "missing" and isinstance(error["input"], dict)
-            place = (*keys, str(error["loc"][-1])) if missing else keys
-            if place not in dropped:
-                problems.add(place, _cause(keys, error))
+            if (place := _place(keys, error)) not in dropped:
+                problems.add(place, _cause(place, error))
                 dropped.add(place)
         for keys, _ in errors:
             if not keys:
                 return None
             _table_of(values, keys).pop(keys[-1], None)
             dropped.add(keys)
+
+
+def _place(keys: Keys, error: ErrorDetails) -> Keys:
+    """The keys, and beyond them the one that is missing or the item of a list, from 1."""
+    path = error["loc"]
+    for depth, part in enumerate(path):
+        if isinstance(part, int) and keys != ("outages",):
+            return (*keys, *(str(at + 1) if isinstance(at, int) else at for at in path[depth:]))
+    return (*keys, str(path[-1])) if error["type"] == "missing" else keys
 
 
 def _table_of(values: Values, keys: Keys) -> Values:
@@ -79,12 +85,13 @@ def _cause(keys: Keys, error: ErrorDetails) -> str:
     kind = error["type"]
     value: Any = error["input"]
     if kind == "extra_forbidden":
-        elsewhere = homes(keys[-1])
-        if elsewhere:
+        table = tuple(key for key in keys[:-1] if not key.isdigit())
+        hint, elsewhere = suggestion(keys[-1], known_keys(table) or ()), homes(keys[-1])
+        if elsewhere and not hint:
             return f"unknown key here (did you mean {' or '.join(elsewhere)}?)"
-        return "unknown key" + suggestion(keys[-1], known_keys(keys[:-1]) or ())
+        return f"unknown key{hint}"
     if kind == "missing":
-        return "is required" if isinstance(value, dict) else "has too few values"
+        return "is required"
     if kind in ("model_type", "dict_type", "model_attributes_type"):
         return "should be a table"
     if kind in ("union_tag_invalid", "union_tag_not_found"):
@@ -96,4 +103,5 @@ def _cause(keys: Keys, error: ErrorDetails) -> str:
         return cause + suggestion(value, error["ctx"]["expected"].split("'")[1::2])
     if kind == "float_parsing" and "," in str(value):
         return "should be a number, with a decimal point in place of the comma"
-    return f"{cause}, not {value:g}" if isinstance(value, float) else cause
+    is_number = isinstance(value, float) and keys[:1] != ("mqtt",)
+    return f"{cause}, not {value:g}" if is_number else cause

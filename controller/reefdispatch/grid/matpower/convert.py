@@ -13,6 +13,7 @@ from reefdispatch.grid.model import Branches, Buses, CostCurve, Grid, Loads, Shu
 
 _PQ, _PV, _REFERENCE, _ISOLATED = 1, 2, 3, 4
 _MAX_BUS_NUMBER = 2**53
+_TOKEN_REACTIVE_SHARE = 0.01
 
 
 def from_matpower(fields: Fields, source: str) -> Grid:
@@ -148,8 +149,12 @@ def _bad_buses(case: Tables) -> Iterator[str]:
 
 def _unsupported_units(gen: Table) -> Iterator[str]:
     on = gen["status"] > 0
-    # MATPOWER ties such a load's reactive power to its active power.
-    is_load = (gen["Pmin"] < 0) & (gen["Pmax"] == 0) & ((gen["Qmin"] == 0) != (gen["Qmax"] == 0))
+    # MATPOWER ties a dispatchable load's reactive power to its active power. PGLib's pumps look
+    # the same, but have only a token reactive range, and are meant as ordinary units.
+    one_sided = (gen["Qmin"] == 0) != (gen["Qmax"] == 0)
+    reactive_mvar = np.maximum(np.abs(gen["Qmin"]), np.abs(gen["Qmax"]))
+    is_token = reactive_mvar < _TOKEN_REACTIVE_SHARE * -gen["Pmin"]
+    is_load = (gen["Pmin"] < 0) & (gen["Pmax"] == 0) & one_sided & ~is_token
     for row in np.flatnonzero(on & is_load):
         yield (
             f"gen-{row + 1} is a dispatchable load at constant power factor, which is not "

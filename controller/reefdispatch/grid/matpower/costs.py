@@ -41,5 +41,6 @@ def _curve(row: Floats, number: int, problems: list[str]) -> CostCurve:
     elif model == _POLYNOMIAL:
         return CostCurve(polynomial=tuple(values[: int(needed)][::-1].tolist()) or (0.0,))
     else:
-        return CostCurve(points=tuple(map(tuple, values[: int(needed)].reshape(-1, 2).tolist())))
+        pairs = values[: int(needed)].reshape(-1, 2).tolist()
+        return CostCurve(points=tuple((p_mw, dollars) for p_mw, dollars in pairs))
     return CostCurve()
