@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from reefdispatch.arrays import Bools, Floats
 from reefdispatch.forecast.load_profile import OWN_ERROR_SHARE, share_of_peak
-from reefdispatch.forecast.log import Log
+from reefdispatch.forecast.log import Log, Which
 from reefdispatch.forecast.regression import Regression
 from reefdispatch.forecast.sensors import LOAD_SCALE, sensor_name
 from reefdispatch.forecast.timeline import UNDER_WAY_INTERVALS, Timeline
@@ -49,13 +50,18 @@ class DemandMemory:
     # How much of the profile's change the site's load follows. At first, a reading just stands.
     following: Regression = field(default_factory=lambda: Regression.starting_from((0.0, 0.7)))
 
+    def __post_init__(self) -> None:
+        if self.following.prior.size != 1:
+            raise ValueError("the load's regression has the wrong size")
+
 
 class Demand(NamedTuple):
     p_mw: Floats
     q_mvar: Floats
     error_common: float
     error_own: float
-    guessed: Bools  # Loads that have neither a forecast nor a fresh reading.
+    unforecast: Bools  # Loads that rest on earlier readings, or on the profile.
+    guessed: Bools  # Those of them that have no fresh reading either.
 
 
 class DemandForecaster:
@@ -63,8 +69,9 @@ class DemandForecaster:
 
     def __init__(self, scenario: Scenario, timeline: Timeline, memory: DemandMemory) -> None:
         loads = scenario.grid.loads
-        self.p_sensors = [sensor_name(load_id, "p_mw") for load_id in loads.ids]
-        self._sensors = self.p_sensors, [sensor_name(load_id, "q_mvar") for load_id in loads.ids]
+        self._p_sensors = [sensor_name(load_id, "p_mw") for load_id in loads.ids]
+        self._sensors = self._p_sensors, [sensor_name(load_id, "q_mvar") for load_id in loads.ids]
+        self._sensor_set = frozenset(chain(*self._sensors))
         self._nominal = np.array([loads.p_mw, loads.q_mvar])
         self._settings = scenario.settings.forecast
         self._timeline = timeline
@@ -74,7 +81,9 @@ class DemandForecaster:
         memory.spreads.setdefault("reading", Spread(_READING_ERROR**2, 2 * own))
 
     def demand(self, log: Log, target: int, fresh_since_s: float) -> Demand:
-        power = self._read(log, target, "latest")
+        power = np.full_like(self._nominal, np.nan)
+        if target <= (log.open_interval or 0):
+            power = self._read(log, target, "latest")
         spreads = self._memory.spreads
         # The variance of each load's source, shared and own.
         variance = np.outer(
@@ -84,8 +93,10 @@ class DemandForecaster:
         if np.isnan(power[0]).any():
             power = np.where(np.isnan(power), self._forecast(log, target), power)
         guessed = np.isnan(power[0])
-        read = self._intervals_read(log, target) if guessed.any() else []
-        for interval in read:
+        unforecast = guessed.copy()
+        sensors = LOAD_SCALE, *self._p_sensors
+        read = log.intervals_read(sensors, target - 1) if guessed.any() else []
+        for interval in reversed(read):
             carried = self._read(log, interval, "latest", fresh_since_s)
             found = guessed & ~np.isnan(carried[0])
             power[:, found] = carried[:, found] * self._growth(interval, target)
@@ -99,7 +110,7 @@ class DemandForecaster:
         common, own = np.sqrt(variance) @ size / max(size.sum(), 1e-9)
         # A load that is nothing in the grid file needs no meter.
         guessed &= self._nominal.any(axis=0)
-        return Demand(power[0], power[1], float(common), float(own), guessed)
+        return Demand(power[0], power[1], float(common), float(own), unforecast, guessed)
 
     def learn(self, log: Log, interval: int) -> None:
         """From an interval that is over."""
@@ -115,7 +126,7 @@ class DemandForecaster:
                 step = self._profile_step(interval - 1, interval)
                 self._memory.following.learn([step], math.log1p(change), _READING_ERROR**-2)
 
-    def _read(self, log: Log, interval: int, which: str, since_s: float = -math.inf) -> Floats:
+    def _read(self, log: Log, interval: int, which: Which, since_s: float = -math.inf) -> Floats:
         def value(sensor: str) -> float | None:
             readings = log.reading(sensor, interval)
             return getattr(readings, which) if readings and readings.time_s >= since_s else None
@@ -124,8 +135,11 @@ class DemandForecaster:
         return self._complete(own, value(LOAD_SCALE))
 
     def _forecast(self, log: Log, interval: int) -> Floats:
+        scale = log.forecast(LOAD_SCALE, interval)
+        if scale is not None and log.forecasts.keys().isdisjoint(self._sensor_set):
+            return scale * self._nominal
         own = [[log.forecast(sensor, interval) for sensor in row] for row in self._sensors]
-        return self._complete(own, log.forecast(LOAD_SCALE, interval))
+        return self._complete(own, scale)
 
     def _complete(self, own: list[list[float | None]], scale: float | None) -> Floats:
         """The scale stands in for a load's MW, and the grid file's power factor for its MVAr."""
@@ -137,20 +151,14 @@ class DemandForecaster:
         q_mvar = np.where(np.isnan(q_mvar), np.nan_to_num(scales, nan=1.0) * nominal_mvar, q_mvar)
         return np.array([p_mw, np.where(np.isnan(p_mw), np.nan, q_mvar)])
 
-    def _intervals_read(self, log: Log, target: int) -> list[int]:
-        """Before the target, the latest first."""
-        sensors = LOAD_SCALE, *self.p_sensors
-        intervals = {i for sensor in sensors for i in log.intervals_read(sensor, target - 1)}
-        return sorted(intervals, reverse=True)
-
     def _level(self, log: Log, target: int, power: Floats, read: list[int]) -> float:
         """The load scale of the loads that are known, or else of the profile."""
         if (level := self._scale_of(power[0])) is not None:
             return level
         level = self._profile(target)
-        if read and (then := self._scale_of(self._read(log, read[0], "latest")[0])):
-            kept = math.exp((read[0] - target) * self._timeline.hours / _LEVEL_MEMORY_HOURS)
-            level *= 1 + kept * (then / self._profile(read[0]) - 1)
+        if read and (then := self._scale_of(self._read(log, read[-1], "latest")[0])):
+            kept = math.exp((read[-1] - target) * self._timeline.hours / _LEVEL_MEMORY_HOURS)
+            level *= 1 + kept * (then / self._profile(read[-1]) - 1)
         return level
 
     def _scale_of(self, p_mw: Floats) -> float | None:

@@ -22,6 +22,8 @@ _PRIOR_CASES = 150.0
 _PRIOR_BELOW = stdtr(4, _EDGES)  # Student's t with 4 degrees of freedom has a mean size of 1.
 _PRIOR_BELOW[[0, -1]] = 0.0, 1.0
 _MIN_SCALE = 0.002
+_STEEP = 2.0  # Scales.
+_FLOOR = 0.02  # Less than this is as good as nothing.
 _MAX_SURPRISE = 8.0  # One case moves the scale no more than one of so many scales would.
 
 
@@ -40,7 +42,7 @@ class Evidence(NamedTuple):
         return 1.0, self.guide, self.reading, self.guide_then, carried
 
     def scale_features(self, centre: float) -> tuple[float, ...]:
-        """All but the first are about 0 in an ordinary case."""
+        """All but the first are about 0 in an ordinary case. The last two need some power read."""
         return (
             1.0,
             math.log((centre + 0.02) / 0.5),
@@ -77,9 +79,12 @@ class ErrorModel:
                 (followed, 0.2),
             ),
             log_scale=Regression.starting_from(
-                (math.log(scale), 0.5), (0.4, 0.2), (0.0, 0.15), (0.0, 0.15), (0.0, 0.15)
+                (math.log(scale), 0.5), (0.4, 0.2), (0.2, 0.15), (0.0, 0.15), (0.0, 0.15)
             ),
-            log_skew=Regression.starting_from(*[(0.0, 0.1)] * 5),
+            # Near the rating there is little room to rise, and near 0 little room to fall.
+            log_skew=Regression.starting_from(
+                (0.0, 0.1), (-0.1, 0.1), (0.2, 0.1), (0.0, 0.1), (0.0, 0.1)
+            ),
             counts=np.zeros(len(_EDGES) - 1),
         )
 
@@ -99,8 +104,7 @@ class ErrorModel:
         error = actual - centre
         side = 1 if error > 0 else -1
         scale = self._scale(features, side)
-        self.counts = RETENTION * self.counts
-        self.counts[np.searchsorted(_EDGES[1:-1], error / scale)] += 1
+        self._count(error / scale, hit_floor=error < -_STEEP * scale and actual < _FLOOR)
 
         # A scoring step for an exponential size of error, with the log of its mean as the link.
         surprise = min(max(abs(error), _MIN_SCALE) / scale, _MAX_SURPRISE) - 1
@@ -109,6 +113,19 @@ class ErrorModel:
         # These weights give the least absolute error, so that a ramp does not drag the centre.
         weight = 1 / (0.05 * max(abs(error), scale, 0.02))
         self.centre.learn(evidence.centre_features(), actual, weight)
+
+    def _count(self, residual: float, *, hit_floor: bool) -> None:
+        """A steep fall to nothing could have been deeper, so it counts for all deeper bins.
+
+        Otherwise calm spells, which cannot fall far, would thin the tail of the windy ones.
+        """
+        self.counts = RETENTION * self.counts
+        own = int(np.searchsorted(_EDGES[1:-1], residual))
+        if hit_floor:
+            deeper = (self.counts + _PRIOR_CASES * np.diff(_PRIOR_BELOW))[: own + 1]
+            self.counts[: own + 1] += deeper / deeper.sum()
+        else:
+            self.counts[own] += 1
 
     def _centre(self, evidence: Evidence) -> float:
         return min(max(self.centre.predict(evidence.centre_features()), 0.0), 1.0)

@@ -10,20 +10,14 @@ from reefdispatch.contract.messages import Outcome
 from reefdispatch.contract.request import Forecast, LaterInterval
 from reefdispatch.errors import InputError
 from reefdispatch.forecast.calibration import Calibration
-from reefdispatch.forecast.demand import Demand, DemandForecaster
+from reefdispatch.forecast.demand import DemandForecaster
 from reefdispatch.forecast.intake import Intake
 from reefdispatch.forecast.log import Fault, Log
 from reefdispatch.forecast.memory import Memory, from_json, to_json
 from reefdispatch.forecast.redispatch import deviation, topology_change
 from reefdispatch.forecast.renewable import RenewableForecaster, RenewableMemory
-from reefdispatch.forecast.sensors import LOAD_SCALE, sensor_name
-from reefdispatch.forecast.substitutions import (
-    WHOLE_MESSAGE,
-    last_read_s,
-    refusal,
-    sentences,
-    what_is_wrong,
-)
+from reefdispatch.forecast.sensors import sensor_name
+from reefdispatch.forecast.substitutions import WHOLE_MESSAGE, Substitutions
 from reefdispatch.forecast.tables import LEVELS
 from reefdispatch.forecast.timeline import Timeline
 from reefdispatch.scenario.model import Scenario
@@ -32,7 +26,6 @@ REFUSALS = ("future", "stale", "not_finite", "implausible", "unknown_id")
 
 _CLOCK_SKEW_INTERVALS = 0.1
 _COUNTED_ON = np.array([0.1])  # The level at which each unit is counted on in later intervals.
-_SENSOR_RETIRED_S = 86_400.0  # A unit that has a forecast no longer misses a reading this old.
 
 
 class Forecaster:
@@ -66,14 +59,21 @@ class Forecaster:
 
     def forecast(self, interval_start: datetime, now: datetime) -> Forecast:
         target = self._timeline.interval_at(interval_start)
-        now_s = now.timestamp()
-        demand = self._demand.demand(self._log, target, now_s - self._stale_s)
+        log, now_s = self._log, now.timestamp()
+        fresh_since_s = now_s - self._stale_s
+        demand = self._demand.demand(log, target, fresh_since_s)
         available_mw = {
-            unit.id: unit.quantiles_mw(self._log, target, LEVELS).round(4).tolist()
+            unit.id: unit.quantiles_mw(log, target, LEVELS).round(4).tolist()
             for unit in self._renewables
         }
-        last_output_mw, positions = self._last_output_mw(target), self._positions(target)
-        look_ahead = self._scenario.settings.operation.look_ahead_intervals
+        # No reading is missed of a unit that is out of service, or in the dark.
+        running = [
+            unit
+            for unit in self._renewables
+            if unit.id not in log.out_of_service and available_mw[unit.id][-1] > 0
+        ]
+        substitutions = Substitutions(log, target, now_s, fresh_since_s, self._timeline.seconds)
+        ahead = range(1, self._scenario.settings.operation.look_ahead_intervals + 1)
         return Forecast(
             load_p_mw=demand.p_mw.tolist(),
             load_q_mvar=demand.q_mvar.tolist(),
@@ -81,13 +81,13 @@ class Forecaster:
             load_error_own=demand.error_own,
             quantile_levels=LEVELS.tolist() if available_mw else [],
             available_mw=available_mw,
-            out_of_service=self._log.out_of_service,
-            last_output_mw=last_output_mw,
-            positions=positions,
-            later=[self._later(target + ahead, now_s) for ahead in range(1, look_ahead + 1)],
+            out_of_service=log.out_of_service,
+            last_output_mw=self._last_output_mw(target),
+            positions=self._positions(target),
+            later=[self._later(target + steps, fresh_since_s) for steps in ahead],
             substitutions=[
-                *self._weather_substitutions(target, now_s, available_mw),
-                *self._load_substitutions(target, now_s, demand),
+                *substitutions.of_weather(running),
+                *substitutions.of_loads(self._scenario.grid.loads.ids, demand),
             ],
         )
 
@@ -166,8 +166,8 @@ class Forecaster:
         log.open_interval = interval
         log.drop_forecasts_before(interval)
 
-    def _later(self, target: int, now_s: float) -> LaterInterval:
-        demand = self._demand.demand(self._log, target, now_s - self._stale_s)
+    def _later(self, target: int, fresh_since_s: float) -> LaterInterval:
+        demand = self._demand.demand(self._log, target, fresh_since_s)
         return LaterInterval(
             load_mw=float(demand.p_mw.sum()),
             renewable_low_mw=sum(
@@ -200,33 +200,3 @@ class Forecaster:
             if reading:
                 positions[device_id] = round(reading.latest)
         return positions
-
-    def _weather_substitutions(
-        self, target: int, now_s: float, available_mw: dict[str, list[float]]
-    ) -> list[str]:
-        log, faults = self._log, {}
-        for unit in self._renewables:
-            if unit.id in log.out_of_service or available_mw[unit.id][-1] == 0:
-                continue
-            last_s = last_read_s(log, unit.sensors, target)
-            if last_s is not None and now_s - last_s <= self._stale_s:
-                # A refused reading costs nothing while the interval has a good one.
-                next_interval_s = last_s - last_s % self._timeline.seconds + self._timeline.seconds
-                if refused := refusal(log, unit.sensors, next_interval_s):
-                    faults[unit.id] = refused
-            elif log.forecast(unit.forecast_sensor, target) is None:
-                sensors = (*unit.sensors, unit.forecast_sensor)
-                faults[unit.id] = what_is_wrong(log, sensors, target, now_s)
-            elif now_s - (last_s or 0.0) < _SENSOR_RETIRED_S or refusal(
-                log, unit.sensors, now_s - self._stale_s
-            ):
-                faults[unit.id] = what_is_wrong(log, unit.sensors, target, now_s)
-        return sentences(faults, "weather", "a wider distribution stands in")
-
-    def _load_substitutions(self, target: int, now_s: float, demand: Demand) -> list[str]:
-        ids, sensors = self._scenario.grid.loads.ids, self._demand.p_sensors
-        faults = {
-            ids[load]: what_is_wrong(self._log, (sensors[load], LOAD_SCALE), target, now_s)
-            for load in np.flatnonzero(demand.guessed)
-        }
-        return sentences(faults, "load", "the load profile stands in")

@@ -1,11 +1,14 @@
 """The latest good values of each sensor, in bounded memory and whatever order they came in."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 _KEPT_INTERVALS = 4
 
 T = TypeVar("T")
+FaultReason = Literal["future", "not_finite", "implausible", "unknown_id"]
+Which = Literal["first", "latest", "mean"]  # Of an interval's readings.
 
 
 class Stamped(NamedTuple):
@@ -15,7 +18,7 @@ class Stamped(NamedTuple):
 
 class Fault(NamedTuple):
     time_s: float
-    reason: str
+    reason: FaultReason
 
 
 class Readings(NamedTuple):
@@ -65,7 +68,7 @@ class Log:
         series = self.outcomes.setdefault(sensor, {})
         if outcome.time_s >= series.get(interval, outcome).time_s:
             series[interval] = outcome
-        if len(series) > _KEPT_INTERVALS:
+        if len(series) > _KEPT_INTERVALS + 1:  # It may come before the next conditions.
             # By arrival: outcomes with wild times must not hold their places for ever.
             del series[next(iter(series))]
 
@@ -84,13 +87,16 @@ class Log:
         forecast = _look_up(self.forecasts, sensor, interval)
         return forecast.value if forecast else None
 
-    def intervals_read(self, sensor: str, until: int) -> list[int]:
-        """Up to and including `until`."""
-        return [interval for interval in self.readings.get(sensor, ()) if interval <= until]
+    def intervals_read(self, sensors: Iterable[str], until: int) -> list[int]:
+        """In which any of the sensors was read, in order, up to and including `until`."""
+        read = {interval for sensor in sensors for interval in self.readings.get(sensor, ())}
+        return sorted(interval for interval in read if interval <= until)
 
-    def last_reading(self, sensor: str, until: int) -> Readings | None:
-        intervals = self.intervals_read(sensor, until)
-        return self.readings[sensor][max(intervals)] if intervals else None
+    def last_read_s(self, sensors: Sequence[str], until: int) -> float | None:
+        intervals = self.intervals_read(sensors, until)
+        if not intervals:
+            return None
+        return max(last.time_s for name in sensors if (last := self.reading(name, intervals[-1])))
 
 
 def _look_up(table: dict[str, dict[int, T]], sensor: str, interval: int) -> T | None:

@@ -36,6 +36,8 @@ class Regression:
         vectors = {self.prior.shape, self.prior_spread.shape, self.moment.shape}
         if vectors != {(size,)} or self.information.shape != (size, size):
             raise ValueError("the sizes of a regression's arrays differ")
+        if (self.prior_spread <= 0).any():
+            raise ValueError("a regression's prior has no spread")
         self._solve()
 
     @classmethod

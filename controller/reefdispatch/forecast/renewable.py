@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from reefdispatch.arrays import Floats
 from reefdispatch.forecast.calibration import Scorecard, pinball_loss
 from reefdispatch.forecast.error_model import ErrorModel, Evidence
-from reefdispatch.forecast.log import Log
+from reefdispatch.forecast.log import Log, Which
 from reefdispatch.forecast.sensors import sensor_name
 from reefdispatch.forecast.tables import LEVELS
 from reefdispatch.forecast.timeline import UNDER_WAY_INTERVALS, Timeline
@@ -23,6 +23,7 @@ from reefdispatch.scenario.model import Renewable
 # Mean errors at half the rating, as shares of it, before anything is learnt. They err wide.
 _SCALE_AFTER_AN_HOUR = 0.08
 _SCALE_WITHOUT_READING = 0.2
+_RECENT_INTERVALS = 3  # Their readings show how unsettled the weather is.
 _REFUTING_SCORE = 4.5  # A reading this far out shows that the resource's model is not the site's.
 # The learnt model takes over as its lead, counted in intervals' worth of loss, grows.
 _LEAD_FLOOR, _LEAD_TO_START, _LEAD_TO_RULE, _LEAD_CEILING = -4.0, 1.0, 3.0, 10.0
@@ -63,7 +64,7 @@ class RenewableForecaster:
         self.sensors = self._power_sensor, self._resource_sensor
         self._is_solar = unit.resource.kind == "solar"
         # The timing of a forecast change in the wind is uncertain; sun and river keep to theirs.
-        self._trust = 0.5 if unit.resource.kind == "wind" else 1.0
+        self._trust = 0.25 if unit.resource.kind == "wind" else 1.0
 
     def quantiles_mw(self, log: Log, target: int, levels: Floats) -> Floats:
         situation = self._situation(log, target, in_hindsight=False)
@@ -72,7 +73,7 @@ class RenewableForecaster:
     def learn(self, log: Log, interval: int) -> None:
         """From an interval that is over."""
         actual = self._actual(log, interval)
-        if actual is None:
+        if actual is None or self.id in log.out_of_service:
             return
         memory, rating_mw = self._memory, self._model.rating_mw
         situation = self._situation(log, interval, in_hindsight=True)
@@ -85,8 +86,13 @@ class RenewableForecaster:
             self._error_model(situation, False).learn(Evidence(situation.evidence.guide), actual)
             if situation.gap == 1:
                 self._error_model(situation, True).learn(situation.evidence, actual)
-        hour = self._timeline.hour_of_day(interval)
-        memory.usual_day.learn(hour, self._usual(interval), actual, self._is_solar)
+        # Late, so that the guide for a recent reading has not yet learnt from that very reading.
+        self._learn_usual_day(log, interval - _RECENT_INTERVALS)
+
+    def _learn_usual_day(self, log: Log, interval: int) -> None:
+        if (actual := self._actual(log, interval)) is not None:
+            hour = self._timeline.hour_of_day(interval)
+            self._memory.usual_day.learn(hour, self._usual(interval), actual, self._memory.kind)
 
     def _blend(self, situation: _Situation, levels: Floats) -> Floats:
         if situation.has_forecast or situation.refutes_copula:
@@ -157,7 +163,7 @@ class RenewableForecaster:
         been taken just before the target began, and would teach too small an error.
         """
         until = target - 1 if in_hindsight else target
-        intervals = sorted({i for name in self.sensors for i in log.intervals_read(name, until)})
+        intervals = log.intervals_read(self.sensors, until)
         forecast = self._forecast(log, target)
         has_forecast = forecast is not None
         guide = self._usual(target) if forecast is None else forecast
@@ -165,22 +171,23 @@ class RenewableForecaster:
         if not intervals:
             return _Situation(has_forecast, Evidence(guide), math.inf, Score(), False, daylight)
 
-        which = "first" if in_hindsight else "latest"
-        shares = [self._share(log, interval, which) for interval in intervals[-3:]]
+        which: Which = "first" if in_hindsight else "latest"
+        shares = [self._share(log, interval, which) for interval in intervals[-_RECENT_INTERVALS:]]
         guides = [
             self._forecast(log, interval) if has_forecast else self._usual(interval)
-            for interval in intervals[-3:]
+            for interval in intervals[-_RECENT_INTERVALS:]
         ]
         gap = (target - intervals[-1]) or UNDER_WAY_INTERVALS
         score = self._score(log, intervals[-1], which)
-        later = score.later(self._model.correlation(gap * self._timeline.hours))
+        correlation = self._model.correlation(max(gap, 1) * self._timeline.hours)
+        later = score.widened(gap * (1 - correlation**2)) if gap < 1 else score.later(correlation)
         guide_then = guides[-1]
         if guide_then is None:
             # Nothing says how good the forecast then was, so the reading is worth less.
             guide_then = self._trust * shares[-1] + (1 - self._trust) * guide
             gap += gap >= 1
         evidence = Evidence(guide, shares[-1], guide_then, self._unrest(shares, guides))
-        refutes = abs(score.mean) > _REFUTING_SCORE
+        refutes = abs(score.mean) > _REFUTING_SCORE and self._model.resource.autocorrelation > 0
         return _Situation(has_forecast, evidence, gap, later, refutes, daylight)
 
     def _unrest(self, shares: list[float], guides: list[float | None]) -> float:
@@ -196,19 +203,18 @@ class RenewableForecaster:
             return self._share(log, interval, "mean")
         return None
 
-    def _share(self, log: Log, interval: int, which: str) -> float:
+    def _share(self, log: Log, interval: int, which: Which) -> float:
         if power := log.reading(self._power_sensor, interval):
             return self._as_share(getattr(power, which))
         value = max(getattr(log.readings[self._resource_sensor][interval], which), 0.0)
         return self._as_share(float(self._model.power_mw(np.array(value))))
 
-    def _score(self, log: Log, interval: int, which: str) -> Score:
+    def _score(self, log: Log, interval: int, which: Which) -> Score:
         model, daylight = self._model, self._daylight(interval)
         resource = log.reading(self._resource_sensor, interval)
-        if resource and not log.reading(self._power_sensor, interval):
-            return score_from_resource(model, max(getattr(resource, which), 0.0), daylight)
         share = self._share(log, interval, which)
-        if resource and share in (0, 1):
+        # Measured power comes first, except where the power curve is flat.
+        if resource and (share in (0, 1) or not log.reading(self._power_sensor, interval)):
             return score_from_resource(model, max(getattr(resource, which), 0.0), daylight)
         return score_from_power(model, share * model.rating_mw, daylight)
 

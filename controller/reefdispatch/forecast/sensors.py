@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reefdispatch.contract.conditions import Conditions, IntervalForecast
+from reefdispatch.forecast.log import FaultReason
 from reefdispatch.renewables.models import model_of
 from reefdispatch.scenario.model import Scenario
 
@@ -94,7 +95,7 @@ def values_in(part: Conditions | IntervalForecast) -> Iterator[tuple[str, float]
                 yield sensor_name(element_id, quantity), value
 
 
-def fault_in(value: float, plausible: Range | None) -> str | None:
+def fault_in(value: float, plausible: Range | None) -> FaultReason | None:
     """Why a value cannot be used."""
     if plausible is None:
         return "unknown_id"

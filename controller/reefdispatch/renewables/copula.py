@@ -28,6 +28,9 @@ class Score(NamedTuple):
         variance = 1 - correlation**2 * (1 - self.spread**2)
         return Score(correlation * self.mean, math.sqrt(variance))
 
+    def widened(self, variance: float) -> "Score":
+        return Score(self.mean, math.sqrt(self.spread**2 + variance))
+
 
 def score_from_resource(model: ResourceModel, value: float, daylight: float) -> Score:
     if daylight < _MIN_DAYLIGHT:

@@ -28,6 +28,11 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
+def are_words(cells: Iterable[str]) -> bool:
+    """Whether a column holds no number at all, as one of remarks does."""
+    return not any(_PLAIN.fullmatch(cell.replace(",", ".")) for cell in set(cells))
+
+
 def read_numbers(cells: Sequence[str], mark: str | None) -> Floats:
     """NaN stands for a cell without a value."""
     known: dict[str, float] = {}

@@ -15,7 +15,7 @@ from reefdispatch.forecast.sensors import Range, weather_ranges
 from reefdispatch.forecast.timeline import Timeline
 from reefdispatch.scenario.model import Scenario
 from reefdispatch.text import MEGABYTE, read_text
-from reefsim.replay.numbers import decimal_mark, read_numbers
+from reefsim.replay.numbers import are_words, decimal_mark, read_numbers
 from reefsim.replay.table import TIME, CellError, Table, plain_name, quoted, read_table
 from reefsim.replay.times import read_times
 
@@ -90,14 +90,16 @@ def _named_columns(
     problems = []
     for number, (written, cells) in enumerate(zip(table.header, table.columns, strict=True), 1):
         name = names.get(plain_name(written))
-        if not written and (number == 1 or not any(cells)):
-            continue  # A data frame's row numbers, or a spreadsheet's margin.
+        if name is None and (are_words(cells) or (number == 1 and not written)):
+            continue  # Remarks, a spreadsheet's margin, or a data frame's row numbers.
         if name is None:
             problems.append(f"column {number}: {_why_unknown(written, scenario, known)}")
         elif name in columns:
             problems.append(f"column {number}: {name} is there twice")
         else:
             columns[name] = cells
+    if not problems and len(columns) == 1:
+        problems.append("time: no other column has a known name, such as load_scale")
     if problems:
         place = f"{source}: line {table.header_line}"
         raise InputError(*(f"{place}, {problem}" for problem in problems[:_MAX_PROBLEMS]))
@@ -110,10 +112,12 @@ def _why_unknown(written: str, scenario: Scenario, known: list[str]) -> str:
     unit_id, dot, quantity = plain_name(written).rpartition(".")
     units = {plain_name(unit.id): unit.id for unit in scenario.renewables}
     if not dot:
-        return f"{quoted(written)} is unknown{suggestion(quantity[:100], known)}"
+        hint = suggestion(quantity[:100], known) or ": write load_scale or <unit id>.<quantity>"
+        return f"{quoted(written)} is unknown{hint}"
     if unit_id not in units:
         theirs = ", ".join(list(units.values())[:_MAX_PROBLEMS]) or "none"
-        return f"{quoted(unit_id)} is not a renewable unit of {scenario.name}, which has {theirs}"
+        owner = quoted(written.rpartition(".")[0])
+        return f"{owner} is not a renewable unit of {scenario.name}, which has {theirs}"
     parts = (name.rpartition(".") for name in known)
     quantities = [quantity for owner, _, quantity in parts if owner == units[unit_id]]
     return (

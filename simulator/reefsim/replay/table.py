@@ -34,7 +34,7 @@ class Table:
 
 def plain_name(name: str) -> str:
     """Without the differences of letter case and spacing that people make."""
-    return "_".join(name.casefold().split())
+    return "_".join(name.casefold().replace("-", " ").split())
 
 
 def quoted(cell: str) -> str:

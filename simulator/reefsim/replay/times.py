@@ -172,4 +172,4 @@ def _spelt_day(text: str) -> date:
     )
     if one != other or one.hour or one.minute or not re.search("[a-z]{3}", text):
         raise ValueError(text)
-    return one.date()
+    return date(one.year, one.month, one.day)

@@ -1,0 +1,239 @@
+"""Bad, late, repeated and reordered messages."""
+
+import math
+import random
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from reefdispatch.contract.conditions import Conditions
+from reefdispatch.contract.dispatch import GeneratorSetpoint, Setpoints
+from reefdispatch.forecast import REFUSALS, Forecaster
+from reefsim.weather import World
+from tests.forecast.site import (
+    HOUR,
+    NOMINAL_LOAD_MW,
+    TEN,
+    message,
+    next_hour,
+    outcome,
+    site,
+    width_mw,
+)
+
+MINUTE = HOUR / 60
+BAD_WINDS = [
+    (math.nan, "not_finite", "not finite"),
+    (math.inf, "not_finite", "not finite"),
+    (-5.0, "implausible", "implausible"),
+    (999.0, "implausible", "implausible"),
+]
+
+
+@pytest.fixture
+def forecaster():
+    forecaster = Forecaster(site())
+    assert forecaster.observe(message(), TEN) == []
+    return forecaster
+
+
+def test_a_minimal_message_needs_no_substitution(forecaster):
+    forecast = next_hour(forecaster)
+    assert forecast.substitutions == []
+    assert sum(forecast.load_p_mw) == pytest.approx(0.8 * NOMINAL_LOAD_MW)
+    assert forecaster.reading_age_s(TEN + MINUTE) == 60
+
+
+def test_a_message_of_forecasts_alone_needs_no_substitution():
+    forecaster = Forecaster(site())
+    ahead = {"load_scale": 0.7, "forecast_mw": {"gen-2": 40, "gen-4": 50, "gen-6": 60}}
+    conditions = Conditions(time=TEN, forecasts=[ahead | {"interval_start": TEN + HOUR}])
+    assert forecaster.observe(conditions, TEN) == []
+    assert next_hour(forecaster).substitutions == []
+
+
+def test_with_no_message_the_profile_and_the_marginals_stand_in():
+    forecaster = Forecaster(site())
+    peak = datetime(2024, 6, 5, 18, tzinfo=UTC)
+    forecast = forecaster.forecast(peak, peak)
+    assert sum(forecast.load_p_mw) == pytest.approx(0.95 * NOMINAL_LOAD_MW)
+    assert forecast.substitutions == [
+        "gen-2, gen-6: the weather reading is missing, so a wider distribution stands in",
+        "load-1, load-2, load-3, load-5, load-6 and 37 more: the load reading is missing, "
+        "so the load profile stands in",
+    ]
+    assert forecaster.reading_age_s(peak) is None
+
+
+@pytest.mark.parametrize(("speed", "reason", "words"), BAD_WINDS)
+def test_a_bad_sensor_is_named_and_spoils_no_other(forecaster, speed, reason, words):
+    now = TEN + HOUR
+    healthy = Forecaster(site())
+    for time in TEN, now:
+        healthy.observe(message(time), time)
+    assert forecaster.observe(message(now, {"gen-2": {"wind_speed_m_s": speed}}), now) == [reason]
+    forecast, expected = next_hour(forecaster, now), next_hour(healthy, now)
+    assert forecast.substitutions == [
+        f"gen-2: the weather reading is {words}, so a wider distribution stands in"
+    ]
+    assert width_mw(forecast, "gen-2") > 1.2 * width_mw(expected, "gen-2")
+    assert forecast.available_mw["gen-4"] == expected.available_mw["gen-4"]
+    forecaster.observe(message(now + MINUTE), now + MINUTE)
+    assert next_hour(forecaster, now).substitutions == []
+
+
+@pytest.mark.parametrize(
+    ("fields", "reasons"),
+    [
+        ({}, []),
+        ({"units": {"gen-2": {"wind_speed_m_s": math.nan}}}, ["not_finite"]),
+        ({"units": {"gen-2": {"available_mw": 5000}}, "load_scale": 0}, ["implausible"]),
+        ({"units": {"gen-2": {"river_flow_m3_s": 5}, "gen-99": {"output_mw": 1}}}, ["unknown_id"]),
+        ({"loads": {"load-1": {"p_mw": -40, "q_mvar": 1e9}}}, ["implausible"]),
+        ({"positions": {"branch-19": 10**400}}, ["implausible"]),
+        ({"out_of_service": ["branch-999"]}, ["unknown_id"]),
+        ({"forecasts": [{"interval_start": TEN + HOUR, "load_scale": 80}]}, ["implausible"]),
+        ({"time": TEN + HOUR, "load_scale": 0.5, "out_of_service": []}, ["future"]),
+        ({"time": "9999-12-31T23:00:00Z", "load_scale": 0.5}, ["future"]),
+        ({"time": "0001-01-01T00:00:00Z", "load_scale": 0.5, "out_of_service": []}, ["stale"]),
+        ({"time": TEN - HOUR, "load_scale": 0.5, "out_of_service": []}, []),
+    ],
+)
+def test_a_bad_or_older_message_displaces_nothing(forecaster, fields, reasons):
+    forecaster.observe(message(out_of_service=["branch-3"], loads={"load-1": {"p_mw": 40}}), TEN)
+    before = next_hour(forecaster)
+    now = TEN + MINUTE
+    assert forecaster.observe(Conditions.model_validate({"time": now} | fields), now) == reasons
+    assert next_hour(forecaster) == before
+
+
+def test_stale_readings_are_reported_but_still_give_the_loads_level(forecaster):
+    assert forecaster.forecast(TEN + 2 * HOUR, TEN + 1.5 * HOUR).substitutions == []
+    forecast = forecaster.forecast(TEN + 4 * HOUR, TEN + 3.5 * HOUR)
+    assert len(forecast.substitutions) == 2
+    assert all("stale (3.5 h old)" in sentence for sentence in forecast.substitutions)
+    assert sum(forecast.load_p_mw) / NOMINAL_LOAD_MW == pytest.approx(0.79, abs=0.01)
+    assert forecast.load_error_common > next_hour(forecaster).load_error_common
+
+
+def test_a_feed_whose_clock_is_ahead_is_named():
+    forecaster = Forecaster(site())
+    forecaster.observe(message(TEN + 5 * HOUR), TEN)
+    assert ["from the future" in text for text in next_hour(forecaster).substitutions] == [True] * 2
+
+
+def test_a_bad_load_meter_takes_the_level_of_the_others():
+    loads = site().grid.loads
+    readings = {name: {"p_mw": 0.6 * mw} for name, mw in zip(loads.ids, loads.p_mw, strict=True)}
+    broken = readings | {"load-8": {"p_mw": math.nan}}
+    forecaster = Forecaster(site())
+    for now, meters, remedy in [
+        (TEN, broken, "the load profile"),
+        (TEN + HOUR, readings, None),
+        (TEN + 2 * HOUR, broken, "the load scale or an earlier reading"),
+    ]:
+        forecaster.observe(message(now, load_scale=None, loads=meters), now)
+        forecast = next_hour(forecaster, now)
+        assert forecast.load_p_mw == pytest.approx(0.6 * loads.p_mw, rel=0.002)
+        said = f"load-8: the load reading is not finite, so {remedy} stands in"
+        assert forecast.substitutions == ([said] if remedy else [])
+
+
+def test_repeats_and_disorder_change_nothing():
+    world = World(site(), seed=4)
+    messages = [world.conditions(TEN + hour * HOUR) for hour in range(12)]
+    tidy, untidy = Forecaster(site()), Forecaster(site())
+    shuffler = random.Random(1)
+    for count, conditions in enumerate(messages, start=1):
+        tidy.observe(conditions, conditions.time)
+        for repeat in shuffler.sample(2 * messages[:count], 2 * count):
+            untidy.observe(repeat, conditions.time)
+    assert untidy.dump() == tidy.dump()
+
+
+def test_readings_are_taken_again_after_the_clock_goes_back(forecaster):
+    forecaster.observe(message(out_of_service=["gen-3"]), TEN)
+    earlier = TEN - 24 * HOUR
+    for hour in range(5):
+        forecaster.observe(message(TEN + hour * HOUR), TEN + hour * HOUR)
+    forecaster.observe(message(earlier, load_scale=0.5), earlier)
+    forecast = next_hour(forecaster, earlier)
+    assert sum(forecast.load_p_mw) == pytest.approx(0.5 * NOMINAL_LOAD_MW)
+    assert (forecast.substitutions, forecast.out_of_service) == ([], ["gen-3"])
+    forecaster.forget_readings()
+    assert next_hour(forecaster, earlier).out_of_service == []
+
+
+def test_ramps_count_from_the_interval_before_the_target(forecaster):
+    for now, output_mw in (TEN, 100.0), (TEN + HOUR, 120.0):
+        units = {"gen-3": {"output_mw": output_mw}, "gen-5": {"output_mw": 1e5}}
+        forecaster.observe(message(now, units, positions={"branch-19": 2, "shunt-18": 7}), now)
+    under_way, coming, late = (forecaster.forecast(TEN + k * HOUR, now) for k in (1, 2, 3))
+    assert under_way.last_output_mw == {"gen-3": 100}
+    assert coming.last_output_mw == {"gen-3": 120}
+    assert under_way.positions == coming.positions == {"branch-19": 2}
+    assert late.last_output_mw == late.positions == {}
+    forecaster.learn(outcome(now, {"gen-3": {"p_mw": 90.0}, "x": {}}, time=now + MINUTE))
+    assert next_hour(forecaster, now).last_output_mw == {"gen-3": 90}
+
+
+def test_a_trip_or_a_large_deviation_needs_a_new_dispatch():
+    forecaster = Forecaster(site(("operation.redispatch_deviation_mw", 60)))
+    forecaster.observe(message(), TEN)
+    planned, start = next_hour(forecaster), TEN + HOUR
+    wind = GeneratorSetpoint(id="gen-2", bus=2, p_mw=50, q_mvar=0, vm_pu=1)
+    setpoints = Setpoints(generators=[wind])
+
+    def verdict(minute, speed=11.0, **fields):
+        now = start + minute * MINUTE
+        forecaster.observe(message(now, {"gen-2": {"wind_speed_m_s": speed}}, **fields), now)
+        return forecaster.needs_redispatch(start, now, planned, setpoints)
+
+    assert verdict(-5, load_scale=0.9) is None  # The interval has not begun.
+    assert verdict(0, speed=20.0, load_scale=0.84) is None  # A surplus is not delivered.
+    assert verdict(1, speed=2.0, load_scale=0.82) == (
+        "load is 25.0 MW above the plan, and renewable output 50.0 MW below it"
+    )
+    assert verdict(2, out_of_service=["gen-3"]) == "gen-3 went out of service"
+    planned = forecaster.forecast(start, start + 2 * MINUTE)
+    assert verdict(3) is None
+    assert verdict(4, out_of_service=[]) == "gen-3 came back into service"
+
+
+_values = st.floats() | st.floats(0, 100) | st.sampled_from([0.0, 0.8, 100.0, 1e-300])
+_ids = st.sampled_from(["gen-2", "gen-4", "gen-6", "gen-1", "load-1", "branch-19", "x"])
+_times = st.integers(-300, 300).map(lambda minutes: TEN + minutes * MINUTE)
+_quantities = ["wind_speed_m_s", "irradiance_w_m2", "river_flow_m3_s", "available_mw", "output_mw"]
+_demand = {
+    "load_scale": _values,
+    "loads": st.dictionaries(_ids, st.dictionaries(st.sampled_from(["p_mw", "q_mvar"]), _values)),
+}
+_forecasts = st.fixed_dictionaries(
+    {"interval_start": _times}, optional=_demand | {"forecast_mw": st.dictionaries(_ids, _values)}
+)
+_messages = st.fixed_dictionaries(
+    {"time": _times},
+    optional=_demand
+    | {
+        "units": st.dictionaries(_ids, st.dictionaries(st.sampled_from(_quantities), _values)),
+        "out_of_service": st.lists(_ids, max_size=2),
+        "forecasts": st.lists(_forecasts, max_size=3),
+    },
+)
+
+
+@settings(derandomize=True, max_examples=60, deadline=None, database=None)
+@given(st.lists(_messages, min_size=1, max_size=6))
+def test_any_messages_give_a_sound_forecast_that_survives_a_restart(messages):
+    forecaster, restarted = Forecaster(site()), Forecaster(site())
+    for hour, fields in enumerate(messages):
+        now = TEN + hour * HOUR
+        assert set(forecaster.observe(Conditions.model_validate(fields), now)) <= set(REFUSALS)
+        for forecast in forecaster.forecast(now, now), next_hour(forecaster, now):
+            for quantiles_mw in forecast.available_mw.values():
+                assert np.diff([0, *quantiles_mw, 100]).min() >= 0
+    restarted.restore(forecaster.dump())
+    assert next_hour(restarted, now) == forecast
