@@ -1,6 +1,7 @@
 """A plain MQTT client that records a site's traffic, and publishes to it."""
 
 import json
+import socket
 import threading
 import time
 from typing import NamedTuple
@@ -35,6 +36,9 @@ class Recorder:
         client.on_connect = lambda *_: client.subscribe([(self._prefix + t, 1) for t in topics])
         client.on_subscribe = lambda *_: self.subscribed.set()
         client.on_disconnect = lambda *_: self.subscribed.clear()
+        client.on_socket_open = lambda _, __, connection: connection.setsockopt(
+            socket.IPPROTO_TCP, socket.TCP_NODELAY, True
+        )
         client.on_message = self._record
         client.connect_async("127.0.0.1", port)
 

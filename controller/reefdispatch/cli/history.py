@@ -95,6 +95,7 @@ def _solve_again(
     if entry is None:
         raise InputError(f"--solve {wanted}: {journal.path} has no such dispatch")
 
+    from reefdispatch.cli.summary import print_summary
     from reefdispatch.service.rerun import solve_again
 
     then = entry.message
@@ -102,9 +103,10 @@ def _solve_again(
     if not is_same_problem:
         print("warning: the grid or its limits differ from those recorded", file=sys.stderr)
     print(f"{then.id} was {then.status} at {then.cost.total:,.2f} $/h", file=sys.stderr)
-    print(
-        now.model_dump_json(indent=2) if as_json else f"{now.status} at {now.cost.total:,.2f} $/h"
-    )
+    if as_json:
+        print(now.model_dump_json(indent=2))
+    else:
+        print_summary(f"{then.id}, solved again", now)
     if now.status != "secure":
         raise typer.Exit(EXIT_INSECURE)
 

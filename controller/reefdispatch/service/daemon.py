@@ -72,6 +72,7 @@ class Daemon:
         link.subscribe(messages.CONDITIONS, Conditions, self._timed(self._readings.take_conditions))
         link.subscribe(messages.OUTCOME, Outcome, self._timed(self._readings.take_outcome))
         link.subscribe(messages.STATUS.format(role="simulator"), StatusMessage, self._on_simulator)
+        self._report(starting=True)  # So that the first scrape has the journal's totals.
 
     def run(self) -> None:
         """Returns after `stop`."""
@@ -82,7 +83,6 @@ class Daemon:
                 running.callback(part.stop)
 
             running.callback(self._save)
-            self._report(starting=True)
             launch(self._solver)
             while self._solver.state == "starting" and not self._solver.restarts:
                 self._solver.replace_if_hanging()

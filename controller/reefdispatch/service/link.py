@@ -4,6 +4,7 @@ import logging
 import secrets
 import socket
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -22,6 +23,7 @@ from reefdispatch.service.logs import Throttle
 KEEPALIVE_S = 15
 FIRST_RETRY_S = 0.05
 LAST_RETRY_S = 2.0
+RETRY_SHARE = 0.05  # Of the outage so far, which is all that a retry can lengthen it by.
 MAX_UNACKNOWLEDGED = 20_000
 MAX_RIVALS = 16
 
@@ -136,7 +138,7 @@ class Link:
             self._thread.join(1.0)
 
     def _keep_connected(self) -> None:
-        retry_s = FIRST_RETRY_S
+        lost_at = time.monotonic()
         while not self._stopping.is_set():
             session = _Session(self._new_client())
             try:
@@ -150,8 +152,10 @@ class Link:
                 connection.close()
             if not self._stopping.is_set() and (was_connected or self._throttle.admit(problem)):
                 log.error("no broker", extra={"broker": self._settings.broker, "cause": problem})
-            retry_s = FIRST_RETRY_S if was_connected else min(1.5 * retry_s, LAST_RETRY_S)
-            self._stopping.wait(retry_s)
+            if was_connected:
+                lost_at = time.monotonic()
+            retry_s = RETRY_SHARE * (time.monotonic() - lost_at)
+            self._stopping.wait(min(max(retry_s, FIRST_RETRY_S), LAST_RETRY_S))
 
     def _new_client(self) -> mqtt.Client:
         name = f"{self._role}-{self.instance}"
