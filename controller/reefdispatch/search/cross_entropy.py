@@ -6,17 +6,16 @@ from numpy.random import Generator
 from reefdispatch.arrays import Floats
 from reefdispatch.search.optimiser import POPULATION, Origin, clipped
 
-ELITE = POPULATION // 5
-COLD_SIGMA = 0.25
+COLD_SIGMA = 0.2
 MEAN_SMOOTHING = 0.9
 SIGMA_SMOOTHING = 0.1
 SMALLEST_SIGMA = 1e-12
 
-_ELITE_AVERAGE = np.full(ELITE, 1 / ELITE)
-
 
 class CrossEntropy:
     """The paper's version, in which the components are independent."""
+
+    _weights = np.full(POPULATION // 10, 10 / POPULATION)  # Of the elite, best first.
 
     def __init__(self, origin: Origin, rng: Generator) -> None:
         self._rng = rng
@@ -33,8 +32,8 @@ class CrossEntropy:
 
     def tell(self, fitness: Floats) -> None:
         # v ← α·ṽ + (1 − α)·v, with ṽ fitted to the elite
-        elite = self._samples.take(fitness.argsort()[:ELITE], axis=0)
-        centre = _ELITE_AVERAGE @ elite
+        elite = self._samples.take(fitness.argsort()[: len(self._weights)], axis=0)
+        centre = self._weights @ elite
         self._fit_spread(elite, centre)
         self._mean = self._mean + MEAN_SMOOTHING * (centre - self._mean)
 
@@ -52,12 +51,14 @@ class CrossEntropy:
         return normal
 
     def _fit_spread(self, elite: Floats, centre: Floats) -> None:
-        fitted = np.sqrt(_ELITE_AVERAGE @ np.square(elite - centre))
+        fitted = np.sqrt(self._weights @ np.square(elite - centre))
         self._sigma = self._sigma + SIGMA_SMOOTHING * (fitted - self._sigma)
 
 
 class CorrelatedCrossEntropy(CrossEntropy):
     """With a full covariance matrix, which lets it follow a limit that ties several controls."""
+
+    _weights = np.full(POPULATION // 5, 5 / POPULATION)
 
     def __init__(self, origin: Origin, rng: Generator) -> None:
         super().__init__(origin, rng)
@@ -73,5 +74,5 @@ class CorrelatedCrossEntropy(CrossEntropy):
     def _fit_spread(self, elite: Floats, centre: Floats) -> None:
         # Measured from the old mean, the spread grows along the direction of progress.
         steps = elite - self._mean
-        self._covariance += self._smoothing * (steps.T @ steps / ELITE - self._covariance)
+        self._covariance += self._smoothing * (steps.T * self._weights @ steps - self._covariance)
         self._sigma = np.sqrt(self._covariance.diagonal())

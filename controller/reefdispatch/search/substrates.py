@@ -9,7 +9,7 @@ from numpy.random import Generator
 from reefdispatch.arrays import Floats
 from reefdispatch.search.optimiser import indices
 
-DE_WEIGHT = 0.5
+DE_WEIGHT = 0.7
 HARMONY_MEMORY_RATE = 0.995
 HARMONY_PITCH_RATE = 0.1
 HARMONY_PITCH_SIGMA = 0.02

@@ -13,8 +13,10 @@ ATTRACTION = 1.49618
 MUTATION_RATE = 0.8
 COMMUNICATION_RATE = 0.8
 TOURNAMENT_LUCK = 0.2  # The chance that the worse of two offspring survives.
-LARGEST_WEIGHTS = np.array([1.0, 2.0, 2.0, 0.1]).reshape(4, 1, 1)
-SMALLEST_WEIGHTS = np.array([0.1, 0.1, 0.1, 1e-9]).reshape(4, 1, 1)
+# Inertia, memory, cooperation and blur. Selection is short-sighted: with wider ranges it breeds
+# particles that only rush to the best, and the swarm collapses.
+SMALLEST_WEIGHTS = np.array([0.5, 1.0, 0.3, 1e-9]).reshape(4, 1, 1)
+LARGEST_WEIGHTS = np.array([0.9, 2.0, 1.5, 0.01]).reshape(4, 1, 1)
 
 
 class _Particles:
@@ -77,8 +79,8 @@ class EvolutionarySwarm:
     def __init__(self, origin: Origin, rng: Generator) -> None:
         self._rng = rng
         self._swarm = _Particles(origin.rows)
-        # Axes: original or replica; inertia, memory, cooperation or blur; particle; component.
-        self._weights = rng.random((2, 4, POPULATION, 1)) * LARGEST_WEIGHTS
+        # Axes: original or replica; which weight; particle; component.
+        self._weights = rng.uniform(SMALLEST_WEIGHTS, LARGEST_WEIGHTS, (2, 4, POPULATION, 1))
         self._offspring = self._velocities = np.empty((2, *origin.rows.shape))
 
     def ask(self) -> Floats:

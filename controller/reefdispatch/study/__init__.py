@@ -1,0 +1,1 @@
+"""The paper's comparison of algorithms: repeated runs, their statistics, and a report."""
