@@ -16,7 +16,7 @@ def pypower_case(path):
         name: np.array([row.split() for row in body.split(";")[:-1]], dtype=float)
         for name, body in re.findall(r"mpc\.(\w+) = \[(.*?)\]", text, re.DOTALL)
     }
-    case["gen"] = np.pad(case["gen"], ((0, 0), (0, 11)))
+    case["gen"] = np.pad(case["gen"].clip(-9999, 9999), ((0, 0), (0, 11)))  # It cannot share Inf.
     return case | {"version": "2", "baseMVA": float(re.search(r"baseMVA = (\d+)", text)[1])}
 
 

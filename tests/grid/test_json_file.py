@@ -30,6 +30,7 @@ def test_a_saved_net_gives_the_same_grid(tmp_path, quirk):
     assert_same_grid(read_grid(path), from_pandapower(net))
 
 
+@pytest.mark.filterwarnings("ignore:tap_dependency_table is missing")
 def test_a_file_in_an_older_format_gives_a_net_that_pandapower_can_solve():
     path = Path(pandapower.networks.__file__).with_name("mv_oberrhein.json")
     net = read_net(path)
