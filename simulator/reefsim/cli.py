@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,8 @@ import typer
 from reefdispatch.cli import support
 from reefdispatch.cli.support import ScenarioArgument, SetOption
 
+BACKTEST_START = datetime(2024, 1, 1, tzinfo=UTC)  # Fixed, so that a seed means one weather.
+BACKTEST_HOURS = 168
 DEMO_SCENARIO = "ieee57-wind-solar-hydro"
 DEMO_MQTT_PORT = 18830  # Not 1883, where an installed broker may listen.
 DEMO_HTTP_PORT = 9464
@@ -120,10 +123,14 @@ def backtest(
     settings = support.overrides(assignments, flags)
 
     from reefdispatch.scenario.load import load_scenario
+    from reefsim.script import read_script
+
+    script = read_script(load_scenario(scenario, settings), BACKTEST_START, BACKTEST_HOURS)
+
     from reefsim.backtest.run import run_backtest
     from reefsim.backtest.summary import describe
 
-    summary = run_backtest(load_scenario(scenario, settings), out, workers, cluster)
+    summary = run_backtest(script, out, workers, cluster)
     print(summary.model_dump_json(indent=2) if as_json else describe(summary))
 
 

@@ -15,6 +15,7 @@ from reefdispatch.contract.dispatch import LoadSetpoint, ShuntSetpoint, TapSetpo
 from reefdispatch.grid.from_pandapower import write_setpoints
 from reefdispatch.scenario.load import load_scenario
 from reefsim.plant import Plant
+from tests.data import nets
 from tests.reefsim.cases import branch, bus, case, scenario_of, setpoints_of, unit
 
 SHUNTS_MVAR = {18: 20.0, 25: 11.8, 53: 12.6}
@@ -216,3 +217,16 @@ def test_agrees_with_a_distribution_net_of_two_islands():
     pp.runpp(net, numba=False, lightsim2grid=False)
     assert list(state.grid.vm_pu.values()) == pytest.approx(list(net.res_bus["vm_pu"]), abs=1e-6)
     assert state.solution.p_mw[:2] == pytest.approx(list(net.res_ext_grid["p_mw"]))
+
+
+@pytest.mark.parametrize("quirk", nets.QUIRKS)
+def test_agrees_with_each_quirk_of_a_users_net(quirk):
+    net = nets.build(quirk)
+    scenario = load_scenario(net)
+    setpoints = setpoints_of(scenario)
+    state = Plant(scenario).confirm(setpoints)
+    write_setpoints(net, setpoints)
+    pp.runpp(net, numba=False, lightsim2grid=False)
+    voltages = {name: net.res_bus.at[int(name[4:]), "vm_pu"] for name in state.grid.vm_pu}
+    assert len(voltages) > 1
+    assert state.grid.vm_pu == pytest.approx(voltages, abs=1e-6)

@@ -48,10 +48,11 @@ class Timeline:
     def panels(self, rows: int, height_in: float) -> tuple[Figure, list[Axes]]:
         figure, panels = style.new_figure(rows, row_height_in=height_in, share_x=True)
         locator = AutoDateLocator(tz=UTC)  # type: ignore[no-untyped-call]
+        dates = ConciseDateFormatter(locator, UTC, show_offset=False)  # type: ignore[no-untyped-call]
         for panel in panels:
             panel.margins(x=0)
             panel.xaxis.set_major_locator(locator)
-            panel.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=UTC))  # type: ignore[no-untyped-call]
+            panel.xaxis.set_major_formatter(dates)
             panel.yaxis.set_major_formatter("{x:,.10g}")
         return figure, panels
 

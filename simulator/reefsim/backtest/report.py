@@ -46,11 +46,9 @@ def _overview(report: Report, summary: Summary) -> None:
     report.section("Summary")
     report.key_figures(
         {
-            "Hours secure as planned": share(summary.secure_hours, summary.hours),
-            "Hours with a limit broken": share(
-                summary.hours_with_realised_violations, summary.hours
-            ),
-            f"Realised savings ({saved})": f"{summary.realised_savings:,.0f} $",
+            "Planned secure": share(summary.secure_hours, summary.hours),
+            "Broke a limit": share(summary.hours_with_realised_violations, summary.hours),
+            f"Saved ({saved})": f"{summary.realised_savings:,.0f} $",
             "Tap steps": f"{summary.tap_moves:,}",
             "Dispatched again": f"{summary.redispatches:,}",
         }

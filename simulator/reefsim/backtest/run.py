@@ -4,28 +4,24 @@ import math
 import sys
 import time
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 
 from reefdispatch.parallel import run_jobs
 from reefdispatch.report.files import write_atomically
-from reefdispatch.scenario.model import Scenario
 from reefsim.backtest.hours_file import write_hours
 from reefsim.backtest.records import StretchResult
-from reefsim.backtest.report import write_report
 from reefsim.backtest.stretch import Stretch, run_stretch
 from reefsim.backtest.summary import Summary, summarise
-from reefsim.script import Script, read_script
+from reefsim.script import Script
 
-DEFAULT_START = datetime(2024, 1, 1, tzinfo=UTC)  # Fixed, so that a seed means one weather.
 WEEK = timedelta(weeks=1)
 
 
 def run_backtest(
-    scenario: Scenario, out: Path | None, workers: int | None, cluster: str | None
+    script: Script, out: Path | None, workers: int | None, cluster: str | None
 ) -> Summary:
-    began = time.monotonic()
-    script = read_script(scenario, DEFAULT_START, default_hours=168)
+    began, scenario = time.monotonic(), script.scenario
     for note in script.replay.notes if script.replay else ():
         print(f"warning: {note}", file=sys.stderr)
     results = run_jobs(
@@ -40,6 +36,8 @@ def run_backtest(
     )
     summary = summarise(scenario, results, time.monotonic() - began)
     if out:
+        from reefsim.backtest.report import write_report  # Matplotlib is slow to load.
+
         intervals = [interval for result in results for interval in result.intervals]
         write_hours(out / "hours.csv", scenario, intervals)
         write_atomically(out / "summary.json", summary.model_dump_json(indent=2).encode())

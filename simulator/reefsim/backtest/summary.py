@@ -163,7 +163,7 @@ def comparison(summary: Summary) -> list[tuple[str, str, str]]:
         ),
         ("Hours with a limit broken", f"{broken[0]:,}", f"{broken[1]:,}"),
         *(
-            (f"  {kind}", f"{ours.get(kind, 0):,}", f"{theirs.get(kind, 0):,}")
+            (f"  of them with {kind}", f"{ours.get(kind, 0):,}", f"{theirs.get(kind, 0):,}")
             for kind in ours | theirs
         ),
     ]
@@ -174,7 +174,7 @@ def describe(summary: Summary) -> str:
     lines = [
         f"{summary.scenario}: {period(summary)}",
         "",
-        *(f"{what:26}{ours:>15}{theirs:>15}" for what, ours, theirs in rows),
+        *(f"{what:28}{ours:>15}{theirs:>15}" for what, ours, theirs in rows),
         "",
         f"Secure as planned   {summary.secure_hours:,} of {summary.hours:,} hours",
         f"Realised savings    {summary.realised_savings:,.0f} $ "

@@ -15,6 +15,7 @@ from pydantic import ValidationError
 from rich.console import Console
 from rich.text import Text
 
+from reefdispatch.cli.support import EXIT_BAD_INPUT
 from reefdispatch.contract import messages
 from reefdispatch.contract.messages import Outcome, SetpointsMessage, full_topic
 from reefdispatch.errors import InputError
@@ -28,9 +29,10 @@ from reefsim.script import read_script
 SECONDS_PER_INTERVAL = 5.0
 POLL_S = 0.2
 EXIT_CHILD_DIED = 1
-# A deployment's login and journal have no place in a demo.
-_UNSET = ("username", "password", "password_file", "ca_file", "cert_file", "key_file")
-_ISOLATION = {f"mqtt.{key}": "none" for key in _UNSET} | {"controller.state": "none"}
+# A deployment's journal and certificates have no place in a demo.
+_ISOLATION = dict.fromkeys(
+    ["controller.state", "mqtt.ca_file", "mqtt.cert_file", "mqtt.key_file"], ""
+)
 
 console = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
 
@@ -66,7 +68,8 @@ def show(source: str, overrides: Mapping[str, object], mqtt_port: int, http_port
         _introduce(scenario, speed, broker.port, http)
         if death := _follow(inbox, table, broker, *children):
             print(f"error: {death}", file=sys.stderr)
-            return EXIT_CHILD_DIED
+            refused = any(child.exit_status == EXIT_BAD_INPUT for child in children)
+            return EXIT_BAD_INPUT if refused else EXIT_CHILD_DIED
     console.print(f"\n{table.total()}")
     return 0
 
@@ -92,7 +95,11 @@ def _listen(port: int, site: str) -> Iterator[SimpleQueue[mqtt.MQTTMessage]]:
     inbox: SimpleQueue[mqtt.MQTTMessage] = SimpleQueue()
     topics = (messages.CLOCK, messages.SETPOINTS, messages.OUTCOME)
     client = mqtt.Client(CallbackAPIVersion.VERSION2)
-    client.on_connect = lambda *_: client.subscribe([(full_topic(site, t), 1) for t in topics])
+
+    def subscribe(*_: object) -> None:
+        client.subscribe([(full_topic(site, topic), 1) for topic in topics])
+
+    client.on_connect = subscribe
     client.on_message = lambda _, __, message: inbox.put(message)
     client.connect_async(LOOPBACK, port)
     client.loop_start()

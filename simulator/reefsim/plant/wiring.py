@@ -112,7 +112,8 @@ class OwnWiring(Wiring):
 
     def __init__(self, scenario: Scenario) -> None:
         buses, branches = scenario.grid.buses, scenario.grid.branches
-        self.net = net = copy.deepcopy(scenario.net)
+        net: pp.pandapowerNet = copy.deepcopy(scenario.net)
+        self.net = net
         empty = pp.create_empty_network(add_stdtypes=False)
         for table in _INJECTIONS:
             net[table] = empty[table]
