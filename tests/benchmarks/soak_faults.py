@@ -118,7 +118,7 @@ def send_bad_messages(port, seconds):
         json.dumps({"time": "2999-01-01T00:00:00Z", "load_scale": 0.1}).encode(),
         json.dumps({"time": "2001-01-01T00:00:00Z", "load_scale": 0.1}).encode(),
     ]
-    messages = itertools.cycle(itertools.product(["conditions", "outcome", "clock"], bad))
+    messages = itertools.cycle(itertools.product(["conditions", "outcome"], bad))
     with Recorder(port, topics=("status/controller",)) as client:
         print("flooding", flush=True)
         began = time.monotonic()

@@ -98,6 +98,13 @@ def test_a_refused_login_is_named(shipped, settings):
         assert link.problem == "login refused: not authorized"
 
 
+def test_a_user_whom_the_acl_silences_is_told_so(shipped, monkeypatch):
+    monkeypatch.setattr("reefdispatch.service.link.ECHO_S", 0.1)
+    user, password = login("viewer")
+    with started_link(broker=shipped.url, username=user, password=password) as link:
+        assert "check its ACL" in wait_for(lambda: link.problem)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_the_password_can_come_from_a_file(shipped, tmp_path, encoding):
     user, password = login("controller")

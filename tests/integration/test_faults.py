@@ -179,6 +179,17 @@ def test_a_solver_that_hangs_is_replaced_and_the_last_dispatch_goes_out(site):
     wait_for(lambda: not worker.is_running(), "the hanging solver to be killed")
 
 
+def test_a_trip_does_not_wait_for_a_long_solve(site):
+    site.begin(hour=15.1, first_hour=15)
+    site.delivered(15)
+    site.controller.children()[0].suspend()
+    site.move_to(15.5)
+    site.wait_until_solving(16)
+    site.report(15.5, out_of_service=["gen-2"])
+    for message in (site.dispatch(15, revision=1), site.dispatch(16)):
+        assert len(message["setpoints"]["generators"]) == 2
+
+
 def test_a_full_disk_stops_no_dispatch_and_loses_none(site):
     site.begin()
     site.delivered(1)

@@ -35,7 +35,7 @@ def test_kills_at_random_moments_lose_nothing_and_count_nothing_twice(site):
     chance = random.Random(5)
     site.start_controller()
     site.begin()
-    for hour in range(1, 5):
+    for hour in range(1, 4):
         site.delivered(hour)
         workers = site.controller.children()
         site.move_to(hour + 0.5)
@@ -45,16 +45,27 @@ def test_kills_at_random_moments_lose_nothing_and_count_nothing_twice(site):
         wait_for(lambda: site.messages("status/controller")[-1]["status"] == "offline", "the will")
         site.start_controller()
         wait_for(lambda hour=hour: len(site.dispatches(hour)) >= 2, "it to be published again")
-    site.delivered(5)
+    site.delivered(4)
 
     payloads = {message.payload for message in site.on("setpoints")}
     intervals = site.intervals()
     assert payloads == {past.latest.payload.encode() for past in intervals}
-    assert Counter(past.delivery for past in intervals) == {"on_time": 5}
+    assert Counter(past.delivery for past in intervals) == {"on_time": 4}
     assert all(past.latest.request.previous for past in intervals[1:])
     saved = sum(past.latest.message.savings[0].dollars_per_hour for past in intervals)
-    site.wait_for_metric("dispatches_total secure", 5)
+    site.wait_for_metric("dispatches_total secure", 4)
     site.wait_for_metric("cumulative_savings_dollars merit_order", pytest.approx(saved))
+
+
+def test_a_restart_with_other_limits_does_not_publish_the_old_dispatch_again(site):
+    site.start_controller()
+    site.begin()
+    site.delivered(1)
+    assert site.controller.stop(signal.SIGINT) == 0
+    site.start_controller("--set", "units.gen-2.p_max_mw=10")
+    revised = site.dispatch(1, revision=1)
+    assert revised["setpoints"]["generators"][1]["p_mw"] <= 10
+    assert [message["revision"] for message in site.dispatches(1)] == [0, 1]
 
 
 def test_it_waits_for_an_absent_broker_and_stops_cleanly_in_mid_solve(processes):

@@ -34,17 +34,21 @@ def test_which_dispatch_goes_first(under_way, coming, left_s, expected):
 
 
 @settings(derandomize=True)
-@given(st.floats(1e-3, 1e5), st.none() | st.floats(1e-3, 1e5), st.booleans())
-def test_the_solver_is_given_up_on_after_its_budget_and_before_the_interval(left_s, asked_s, now):
-    allowed = allowance(left_s, asked_s, is_under_way=now)
+@given(st.floats(1e-3, 1e5), st.none() | st.floats(1e-3, 1e5), st.floats(0, 100), st.booleans())
+def test_giving_up_comes_between_the_budget_and_the_interval(left_s, asked_s, fallback_s, now):
+    allowed = allowance(left_s, asked_s, fallback_s, is_under_way=now)
     assert 0 < allowed.budget_s < allowed.give_up_s < left_s
     assert allowed.budget_s <= (asked_s or left_s)
 
 
 def test_an_hourly_dispatch_may_use_nearly_all_of_its_lead_time():
-    assert allowance(1800, None, is_under_way=False).budget_s == 1680
-    assert allowance(1800, 5, is_under_way=False).budget_s == 5
-    assert allowance(1800, None, is_under_way=True).give_up_s < 60
+    assert allowance(1800, None, 0.1, is_under_way=False).budget_s == 1680
+    assert allowance(1800, 5, 0.1, is_under_way=False).budget_s == 5
+    assert allowance(1800, None, 0.1, is_under_way=True).give_up_s < 60
+
+
+def test_a_slow_fallback_is_left_twice_its_time():
+    assert allowance(1800, None, 100, is_under_way=False).give_up_s < 1600
 
 
 def test_the_lead_time_is_less_than_the_interval():

@@ -51,10 +51,13 @@ def choose(
     return (under_way or coming) if left_s >= LEAST_USEFUL_S else None
 
 
-def allowance(left_s: float, budget_s: float | None, *, is_under_way: bool) -> Allowance:
-    """Two margins are kept: one for the solver to overrun, and one to fall back and publish."""
+def allowance(
+    left_s: float, budget_s: float | None, fallback_s: float, *, is_under_way: bool
+) -> Allowance:
+    """Time is held back for the solver to overrun, and then to fall back and publish."""
     if is_under_way:  # Devices are waiting, and the next interval needs time too.
         left_s = min(left_s / 2, PROMPT_S)
     margin_s = min(MARGIN_SHARE * left_s, MAX_MARGIN_S)
-    budget_s = min(budget_s or left_s, left_s - 2 * margin_s)
-    return Allowance(budget_s, min(left_s - margin_s, 1.5 * budget_s + OVERRUN_S))
+    latest_s = left_s - max(margin_s, min(2 * fallback_s + PUBLISH_S, left_s / 2))
+    budget_s = min(budget_s or left_s, latest_s - margin_s)
+    return Allowance(budget_s, min(latest_s, 1.5 * budget_s + OVERRUN_S))

@@ -16,12 +16,14 @@ class Fallbacks:
     """Runs in the daemon's own process, so that it needs no solver. None of it searches."""
 
     def __init__(self, scenario: Scenario, dispatcher: Dispatcher) -> None:
+        self.seconds = 0.0  # About what `choose` takes, once warm.
         self._scenario = scenario
         self._dispatcher = dispatcher
 
     def warm_up(self) -> None:
         request = Request(forecast=nominal(self._scenario), seed=0)
-        self._dispatcher.check(request, self._dispatcher.merit_order(request).dispatch.setpoints)
+        setpoints = self._dispatcher.merit_order(request).dispatch.setpoints
+        self.seconds = 2 * self._dispatcher.check(request, setpoints).dispatch.solver.seconds
 
     def choose(
         self, request: Request, best_so_far: Decision | None, last: Entry | None

@@ -1,6 +1,7 @@
 """A site's connection to its MQTT broker, for the controller and the simulator alike."""
 
 import logging
+import math
 import secrets
 import socket
 import threading
@@ -26,6 +27,7 @@ LAST_RETRY_S = 2.0
 RETRY_SHARE = 0.05  # Of the outage so far, which is all that a retry can lengthen it by.
 MAX_UNACKNOWLEDGED = 20_000
 MAX_RIVALS = 16
+ECHO_S = 10.0
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +39,7 @@ class _Session:
     client: mqtt.Client
     answer: ReasonCode | None = None
     socket_error: str = ""
+    echo_due_at: float = math.inf
     received: list[mqtt.MQTTMessage] = field(default_factory=list)
     acknowledged: list[int] = field(default_factory=list)
     receipts: dict[int, Callable[[], None]] = field(default_factory=dict)
@@ -177,6 +180,10 @@ class Link:
             if not self.connected and session.client.is_connected():
                 self._open(session)
             self._deliver(session)
+            if time.monotonic() > session.echo_due_at:  # MQTT 3.1.1 denies a publisher silently.
+                session.echo_due_at = math.inf
+                self.problem = "the broker does not pass on this user's messages: check its ACL"
+                log.error(self.problem, extra={"topic": self._full(self._status_topic)})
         if session.answer is None:
             return access.explain_hang_up(session.socket_error, tls=address.tls)
         if session.answer in ("Not authorized", "Bad user name or password"):
@@ -190,6 +197,7 @@ class Link:
         with self._lock:
             self._session, self.problem = session, None
         log.info("connected", extra={"broker": self._settings.broker, "site": self._settings.site})
+        session.echo_due_at = time.monotonic() + ECHO_S
         self._on_connect()
         self._announce()
 
@@ -216,7 +224,9 @@ class Link:
         if seen.status == "offline":
             self.rivals -= {seen.instance}
             self._announce()
-        elif seen.instance not in {self.instance, *self.rivals} and len(self.rivals) < MAX_RIVALS:
+        elif seen.instance == self.instance and self._session:
+            self._session.echo_due_at, self.problem = math.inf, None
+        elif seen.instance not in self.rivals and len(self.rivals) < MAX_RIVALS:
             self.rivals |= {seen.instance}
             if self._throttle.admit("rival"):
                 fields = {"site": self._settings.site, "instance": seen.instance}

@@ -63,9 +63,11 @@ class Planner:
         under_way = interval_start(now, self._interval)
         coming = under_way + self._interval
         left_s = clock.wall_seconds(coming - now)
+        # Without a broker it cannot go out, and may as well wait for newer readings.
+        due = coming - (self._lead if connected else self._lead / 2)
         task = agenda.choose(
             self._need(under_way, clock, now) if connected else None,
-            self._need(coming, clock, now) if now >= coming - self._lead else None,
+            self._need(coming, clock, now) if now >= due else None,
             left_s,
             clock.wall_seconds(self._lead),
         )
@@ -73,7 +75,7 @@ class Planner:
             return self._watch(self._attempt, task, clock)
         if task is None:
             self._solver_awaited_until = None
-            return IDLE_S
+            return clock.wall_seconds(due - now) if not connected and now < due else IDLE_S
         return self._readings.wait_s(left_s) or self._begin(task, clock, left_s)
 
     def _need(self, start: datetime, clock: Clock, now: datetime) -> Task | None:
@@ -103,7 +105,9 @@ class Planner:
         self._solver_awaited_until = None
 
         start, solving = task.interval_start, self._settings.solver
-        allowance = agenda.allowance(left_s, solving.budget_s, is_under_way=start <= now)
+        allowance = agenda.allowance(
+            left_s, solving.budget_s, self._fallbacks.seconds, is_under_way=start <= now
+        )
         last = self._ledger.last_dispatch(min(start, now))
         request = Request(
             forecast=self._readings.forecaster.forecast(start, now),
