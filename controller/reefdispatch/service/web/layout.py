@@ -20,16 +20,18 @@ ROUNDS = 150
 BUS_GAP = 0.65
 ISLAND_GAP = 1.5
 ASPECT = 1.6
+MIN_SPAN = 3.5
 
 
 def lay_out(size: int, from_bus: Ints, to_bus: Ints) -> Floats:
-    """An (x, y) row for each bus, from (0, 0) on. A branch is about 1 long."""
+    """An (x, y) row for each bus, from (0, 0) on. A bus may be drawn 0.5 wide."""
     graph = _graph(size, from_bus, to_bus)
     count, label = connected_components(graph, directed=False)
     islands = sorted((np.flatnonzero(label == k) for k in range(count)), key=len, reverse=True)
     drawings = _packed([_draw(graph[buses][:, buses]) for buses in islands])
     points = np.zeros(size, dtype=complex)
     points[np.concatenate(islands)] = np.concatenate(drawings)
+    points *= max(1, MIN_SPAN / max(np.abs(points).max(), 1))
     return np.column_stack([points.real, points.imag])
 
 
@@ -47,7 +49,8 @@ def _draw(island: csr_array) -> Points:
     if size < 3:
         return np.arange(size, dtype=complex)
     pivots, distance = _pivots(island)
-    points = _part(_relax(_first_guess(distance), *_terms(island, pivots, distance)))
+    points = _relax(_first_guess(distance), *_terms(island, pivots, distance))
+    points = _part(points * max(1, size / 100) ** 0.2)  # The core of a large grid is crowded.
     points -= points.mean()
     points *= np.exp(-0.5j * np.angle(np.sum(points**2)))  # The long axis lies flat.
     return points - complex(points.real.min(), points.imag.min())

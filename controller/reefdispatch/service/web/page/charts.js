@@ -33,7 +33,7 @@ function showGeneration(intervals) {
     series.push(["all others", "others", (one) => one.other_generation_mw]);
   }
   const bars = intervals.flatMap((interval) => stack(interval, series));
-  const plot = new Plot("generation", 190, intervals, bars.flatMap((bar) => [bar.low, bar.high]));
+  const plot = new Plot("generation", 220, intervals, bars.flatMap((bar) => [bar.low, bar.high]));
   const marks = bars.map(({ interval, low, high, paint, label }) =>
     plot.bar(interval, plot.y(high), plot.y(low) - plot.y(high), paint, label),
   );
@@ -62,7 +62,7 @@ function showCost(intervals) {
     one.expected_dollars_per_hour,
     one.realised_dollars_per_hour,
   ]);
-  const plot = new Plot("cost", 140, intervals, costs.filter((cost) => cost !== null));
+  const plot = new Plot("cost", 160, intervals, costs.filter((cost) => cost !== null));
   let line = "";
   let lastSlot = null;
   const dots = [];
@@ -135,7 +135,8 @@ class Plot {
       .filter((one) => one.slot % every === 0 && this.x(one) < width - TIME_LABEL_PX / 3)
       .map((one) => {
         const place = { x: this.x(one), y: height - 6, "text-anchor": "middle" };
-        return svg("text", place, timeOfDay(one.start));
+        const time = timeOfDay(one.start);
+        return svg("text", place, time === "00:00" ? date(one.start).slice(5) : time);
       });
     return svg("svg", { class: "chart", width, height }, levels, times, marks);
   }
@@ -143,7 +144,7 @@ class Plot {
 
 // Round values that enclose the range.
 function ticks(low, high) {
-  const rough = Math.max(high - low, Math.abs(high) / 50, 0.01) / 4;
+  const rough = Math.max(high - low, Math.abs(high) / 50, 0.01) / 5;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 2.5, 5, 10].find((factor) => factor * power >= rough);
   const first = Math.floor(low / step);

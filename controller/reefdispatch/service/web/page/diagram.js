@@ -1,4 +1,4 @@
-// The grid, drawn once and coloured on every update. Lengths are in branches, as in grid.json.
+// The grid, drawn once and coloured on every update. Lengths are those of grid.json.
 
 import { byId, show, svg } from "./dom.js";
 import { number } from "./format.js";

@@ -3,7 +3,6 @@
 import { byId, html, show } from "./dom.js";
 import { count, date, dollars, period, sentence, timeOfDay } from "./format.js";
 
-const TONES = { secure: "good", fallback: "warning", insecure: "bad" };
 const MERIT_ORDER = "merit_order";
 
 export function showSummary(status) {
@@ -63,7 +62,9 @@ function notes({ problems, next_dispatch: next, dispatch, outcome }) {
     list.push(["warning", "The plant reports that it has no valid setpoints"]);
   }
   if (next && next.status !== "secure") {
-    list.push([TONES[next.status], `Next, ${period(next)}, ${next.status}: ${next.reason ?? ""}`]);
+    const [tone, verdict] =
+      next.status === "fallback" ? ["warning", "a fallback"] : ["bad", "not secure"];
+    list.push([tone, `The dispatch for ${period(next)} is ${verdict}. ${next.reason ?? ""}`.trim()]);
   }
   return list;
 }
@@ -77,8 +78,8 @@ function costFigures({ dispatch, next_dispatch: next, outcome }) {
   const expected = (dispatch ?? next)?.cost;
   const realised = outcome?.cost;
   const parts = (cost) =>
-    `${dollars(cost.fuel)} fuel, ${dollars(cost.uncertainty)} uncertainty, ` +
-    `${dollars(cost.load_compensation)} curtailment`;
+    `${dollars(cost.fuel)}\u00a0fuel, ${dollars(cost.uncertainty)}\u00a0uncertainty, ` +
+    `${dollars(cost.load_compensation)}\u00a0curtailment`;
   return [
     figure("Expected cost", dollars(expected?.total, "/h"), expected && parts(expected)),
     figure("Realised cost", dollars(realised?.total, "/h"), realised && parts(realised)),

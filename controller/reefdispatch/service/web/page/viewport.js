@@ -4,7 +4,8 @@ import { byId } from "./dom.js";
 
 const PADDING = 0.65;
 const MIN_WIDTH = 7; // A tiny grid is not blown up to fill the card.
-const LABELS_FROM_PX = 32; // For each branch length.
+const LABELS_FROM_PX = 32; // For each of the diagram's units of length.
+const DOTS_BELOW_PX = 14;
 
 export class Viewport {
   #element;
@@ -52,8 +53,9 @@ export class Viewport {
     const left = this.#edge("x", width, whole.x);
     const top = this.#edge("y", height, whole.y);
     this.#element.setAttribute("viewBox", `${left} ${top} ${width} ${height}`);
-    this.#element.style.setProperty("--pen", `${Math.min(1.2 / this.#scalePx, 0.07)}px`);
+    this.#element.style.setProperty("--pen", `${Math.min(1.2 / this.#scalePx, 0.14)}px`);
     this.#element.classList.toggle("labelled", this.#scalePx >= LABELS_FROM_PX);
+    this.#element.classList.toggle("distant", this.#scalePx < DOTS_BELOW_PX);
     this.#element.classList.toggle("zoomed", this.#zoom > 1);
     byId("zoom-out").disabled = this.#zoom === 1;
     byId("zoom-in").disabled = width <= MIN_WIDTH;
