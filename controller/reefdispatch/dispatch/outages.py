@@ -5,9 +5,13 @@ from typing import Literal
 
 from reefdispatch.deadline import Deadline
 from reefdispatch.problem import Assessment, Problem
-from reefdispatch.refine.continuous import Optimum, optimise
+from reefdispatch.refine.continuous import Optimum, attempt, optimise
+from reefdispatch.refine.model import Goal
+from reefdispatch.refine.most_outages import withstand_most
 
-GivenUp = dict[str, Literal["unsecurable", "conflicts"]]
+GivenUp = dict[str, Literal["unsecurable", "conflicts", "insecure"]]
+
+_SECOND_CHANCES = 3
 
 
 class Triage:
@@ -22,47 +26,50 @@ class Triage:
     def kept(self) -> list[str]:
         return [name for name in self._problem.outages if name not in self.given_up]
 
-    def run(self, intact: Optimum, deadline: Deadline) -> Optimum:
+    def run(self, intact: Optimum, deadline: Deadline) -> Optimum | None:
         """From the optimum of the intact grid to one that secures all that is `kept`."""
-        self._note_secured(intact.checked)
-        current = intact
-        while found := optimise(self._problem.variant(outages=self.kept), current, deadline):
-            current = found
-            self._on_optimum(found.checked)
-            self._note_secured(found.checked)
-            broken = [name for name in found.checked.broken_states if name]
-            if not broken:
-                return self._take_back_conflicts(found, deadline)
-            hopeless = [name for name in broken if self._fails_alone(name, intact, deadline)]
-            if deadline.passed:
-                break
-            self.given_up |= dict.fromkeys(hopeless, "unsecurable")
-            if not hopeless:
-                self.given_up |= dict.fromkeys(broken[: 1 + len(broken) // 4], "conflicts")
-        return current
+        # A point well inside the intact grid's limits withstands most outages as it is.
+        roomy = (self._most_room([], intact.checked, deadline) or intact).checked
+        safe = withstand_most(roomy.under(self._problem), deadline.share(0.45))
+        self._note(safe)
+        self.given_up = {name: "insecure" for name in safe.broken_states if name}
 
-    def _fails_alone(self, outage: str, intact: Optimum, deadline: Deadline) -> bool:
+        alone_by = deadline.share(0.55)
+        for outage in self.given_up:
+            self._try_alone(outage, roomy, alone_by)
+        safe = self._take_back(safe, deadline.share(0.3))
+        cheapest = optimise(self._problem.variant(outages=self.kept), safe, deadline)
+        if cheapest:
+            self._on_optimum(cheapest.checked)
+        return cheapest
+
+    def _try_alone(self, outage: str, start: Assessment, deadline: Deadline) -> None:
+        found = None if outage in self._securable else self._most_room([outage], start, deadline)
         if outage in self._securable:
-            return False
-        alone = self._problem.variant(outages=[outage])
-        found = optimise(alone, intact.checked, deadline, elastic=True)
-        if found is None or deadline.left_s < found.seconds:
-            return False  # Running out of time proves nothing.
-        self._note_secured(found.checked)
-        return bool(found.checked.broken_states)
+            self.given_up[outage] = "conflicts"
+        elif found and deadline.left_s > found.seconds:  # Running out of time proves nothing.
+            self.given_up[outage] = "unsecurable"
 
-    def _take_back_conflicts(self, best: Optimum, deadline: Deadline) -> Optimum:
-        """Some were given up beside the true culprit. The mildest go first."""
-        for outage in [name for name in self.given_up if self.given_up[name] == "conflicts"][::-1]:
-            wider = self._problem.variant(outages=[*self.kept, outage])
-            found = optimise(wider, best, deadline)
+    def _take_back(self, safe: Assessment, deadline: Deadline) -> Assessment:
+        """The linear programs are blind to a state with no solution, and may miss a close call."""
+        mildest_first = dict.fromkeys([*safe.unsolved_outages, *reversed(self.given_up)])
+        conflicts = [name for name in mildest_first if self.given_up[name] == "conflicts"]
+        for outage in conflicts[:_SECOND_CHANCES]:
+            found = self._most_room([*self.kept, outage], safe, deadline)
             if found and not found.checked.broken_states:
                 del self.given_up[outage]
-                best = found
-                self._on_optimum(found.checked)
-        return best
+                safe = found.checked
+        return safe
 
-    def _note_secured(self, point: Assessment) -> None:
-        broken = Assessment(self._problem, point.settings, point.voltages).broken_states
-        if None not in broken:
-            self._securable |= set(self._problem.outages) - set(broken)
+    def _most_room(
+        self, outages: list[str], near: Assessment, deadline: Deadline
+    ) -> Optimum | None:
+        found = attempt(self._problem.variant(outages=outages), near, deadline, Goal.MOST_ROOM)
+        if found:
+            self._note(found.checked.under(self._problem))
+        return found
+
+    def _note(self, point: Assessment) -> None:
+        self._on_optimum(point)
+        if None not in point.broken_states:
+            self._securable |= set(self._problem.outages) - set(point.broken_states)

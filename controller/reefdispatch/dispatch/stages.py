@@ -16,6 +16,7 @@ from reefdispatch.dispatch.judge import Judge, Plan
 from reefdispatch.dispatch.outages import GivenUp, Triage
 from reefdispatch.problem import Assessment, Problem
 from reefdispatch.refine.continuous import Optimum, attempt, optimise
+from reefdispatch.refine.model import Goal
 from reefdispatch.refine.steps import better_neighbours, fix_step_by_step, with_steps
 from reefdispatch.search.driver import Objective, minimise
 
@@ -126,7 +127,7 @@ class Solve:
         if wear is None or not len(wear.columns) or self._judge.gives_up_outages:
             return start
         still = self._working.pinned(wear.columns, wear.last_position)
-        found = attempt(still, start, self._deadline.share(0.5), elastic=False)
+        found = attempt(still, start, self._deadline.share(0.5), Goal.CHEAPEST)
         return self._hold(found) if found and found.solution.solved else start
 
     def _relax(self, start: Assessment | Optimum) -> Optimum | None:
@@ -135,7 +136,7 @@ class Solve:
             self._offer(relaxed.checked.settings, relaxed.checked.voltages)
         return relaxed
 
-    def _secure_outages(self, intact: Optimum) -> Optimum:
+    def _secure_outages(self, intact: Optimum) -> Optimum | None:
         everything = self._working.variant(outages=self._judge.problem.outages)
         triage = Triage(everything, lambda point: self._offer(point.settings, point.voltages))
         more_to_do = len(everything.controls.free_stepped) or self._judge.error

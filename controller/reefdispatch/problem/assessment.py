@@ -1,5 +1,6 @@
 """One candidate, checked in full by the kernel. Nothing is called secure in any other way."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -37,9 +38,21 @@ class Assessment:
             self._fill_in_results(self.measured)
 
         # For each state, the intact grid being None: the violations' sum, squares and worst, in pu.
-        self._sizes = {None: _sizes(problem.intact, self.measured)} | {
-            name: _sizes(problem.state(name), self.measure_outage(name)) for name in problem.outages
+        self._sizes = {
+            name: _sizes(problem.state(name), self.measure(name))
+            for name in (None, *problem.outages)
         }
+
+    def under(self, problem: Problem) -> "Assessment":
+        """The same candidate in a variant of its problem."""
+        if (
+            problem.outages == self.problem.outages
+            and problem.intact.limits is self.problem.intact.limits
+        ):
+            same = copy(self)
+            same.problem = problem
+            return same
+        return Assessment(problem, self.settings, self.voltages)
 
     @cached_property
     def cost(self) -> Cost:
@@ -96,8 +109,7 @@ class Assessment:
         for outage, loads in problem.islanding.items():
             found += self._cut_off(outage, loads)
         for name in self.broken_states:
-            state = problem.intact if name is None else problem.state(name)
-            measured = self.measured if name is None else self.measure_outage(name)
+            state, measured = problem.state(name), self.measure(name)
             if measured is not None:
                 found += broken_limits(state.circuit, state.limits, measured, name)
             elif name is None or self.measured is not None:
@@ -110,8 +122,11 @@ class Assessment:
             if rank < _MAX_VIOLATIONS or worst_of_state[violation.outage] is violation
         ]
 
-    def measure_outage(self, name: str) -> Floats | None:
-        return self.problem.state(name).measure(self.settings, self.voltages)
+    def measure(self, outage: str | None) -> Floats | None:
+        """Every measurement in that state, or None if its power flow has no solution."""
+        if outage is None:
+            return self.measured
+        return self.problem.state(outage).measure(self.settings, self.voltages)
 
     def _cut_off(self, outage: str | None, loads: Ints) -> list[tuple[float, Violation]]:
         grid, (p_mw, q_mvar) = self.problem.grid, self.problem.load_mva

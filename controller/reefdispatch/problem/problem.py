@@ -112,13 +112,16 @@ class Problem:
             state_inputs(scenario, self.circuit, self.controls, self.load_mva),
             state_limits(scenario, self.circuit, p_range_mw, after_outage=False),
         )
-        self.state = lru_cache(max(16, _CACHED_MEASUREMENTS // self.at.size))(self._outage_state)
+        self._after = lru_cache(max(16, _CACHED_MEASUREMENTS // self.at.size))(self._outage_state)
         self.outages, self.islanding = self._sort_outages()
         self._reference_p = self.at.p[grid.units.bus[self.references]].astype(np.uint32)
 
     @property
     def dimension(self) -> int:
         return len(self.controls.free)
+
+    def state(self, outage: str | None) -> State:
+        return self.intact if outage is None else self._after(outage)
 
     def fitness(self, population: Floats) -> Floats:
         return self.evaluate(self.controls.decode(population)).fitness

@@ -9,18 +9,20 @@ from reefdispatch.arrays import Floats
 from reefdispatch.deadline import Deadline
 from reefdispatch.problem import Assessment, Problem
 from reefdispatch.refine import ipopt
-from reefdispatch.refine.cuts import Cuts, Watch, linearise
-from reefdispatch.refine.model import OBJECTIVE_SIZE, Model
+from reefdispatch.refine.cuts import Cuts, Watch, binding
+from reefdispatch.refine.model import OBJECTIVE_SIZE, Goal, Model
 
 MAX_EXACT_OUTAGES = 8
-_MAX_LINEARISATIONS = 14
+_MAX_LINEARISATIONS = 25
+_FIRST_REACH = 0.15  # Of each control's range: how far one linearisation is trusted.
+_RETREATS = 0.002, 0.01, 0.05, 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
     checked: Assessment
     solution: ipopt.Solution
-    elastic: bool
+    goal: Goal
     structure: bytes
     pull: Floats
     """The most that raising each pinned setting by one could save, as a share of the cost."""
@@ -28,65 +30,96 @@ class Optimum:
     watches: tuple[Watch, ...] = ()
 
 
-def optimise(
-    problem: Problem, near: Assessment | Optimum, deadline: Deadline, *, elastic: bool = False
-) -> Optimum | None:
+def optimise(problem: Problem, near: Assessment | Optimum, deadline: Deadline) -> Optimum | None:
     """Keeps every limit if it can, and else breaks them least. None if there is no time."""
-    if not (elastic or (isinstance(near, Optimum) and near.elastic and near.checked.broken_states)):
-        strict = attempt(problem, near, deadline.share(0.9), elastic=False)
-        if strict is None or strict.solution.solved or not strict.checked.broken_states:
-            return strict
-        return attempt(problem, near, deadline, elastic=True) or strict
-    return attempt(problem, near, deadline, elastic=True)
+    if (
+        isinstance(near, Optimum)
+        and near.goal is Goal.LEAST_VIOLATING
+        and near.checked.broken_states
+    ):
+        return attempt(problem, near, deadline, Goal.LEAST_VIOLATING)
+    strict = attempt(problem, near, deadline.share(0.9), Goal.CHEAPEST)
+    if strict is None or strict.solution.solved or not strict.checked.broken_states:
+        return strict
+    return attempt(problem, near, deadline, Goal.LEAST_VIOLATING) or strict
 
 
 def attempt(
-    problem: Problem, near: Assessment | Optimum, deadline: Deadline, *, elastic: bool
+    problem: Problem, near: Assessment | Optimum, deadline: Deadline, goal: Goal
 ) -> Optimum | None:
     """One try, which starts warm from an earlier optimum."""
     releasing = problem.scenario.settings.limits.outage_reactive_limits == "release"
-    few = len(problem.outages) <= (0 if releasing else MAX_EXACT_OUTAGES)
-    if few or not problem.dimension:
-        exact = problem.outages[:MAX_EXACT_OUTAGES]
-        return _solve(problem, exact, near, deadline, elastic, None, 0.0)
-    return _solve_linearised(problem, near, deadline, elastic)
+    if len(problem.outages) <= (0 if releasing else MAX_EXACT_OUTAGES) or not problem.dimension:
+        return _solve(problem, problem.outages[:MAX_EXACT_OUTAGES], near, deadline, goal)
+    return _solve_linearised(problem, near, deadline, goal)
 
 
 def _solve_linearised(
-    problem: Problem, near: Assessment | Optimum, deadline: Deadline, elastic: bool
+    problem: Problem, near: Assessment | Optimum, deadline: Deadline, goal: Goal
 ) -> Optimum | None:
-    """Linearise the outages, solve, check them all, and repeat with ever shorter steps."""
+    """Linearise the outages, solve nearby, check them all, and repeat with ever shorter steps."""
     started = time.monotonic()
     point, watches = (near.checked, near.watches) if isinstance(near, Optimum) else (near, ())
     settings = point.settings.clip(problem.controls.lower, problem.controls.upper)
-    point = Assessment(problem, settings, point.voltages)
-    overhead_s = 3 * (time.monotonic() - started)  # To linearise, and to check the result.
-    exact: list[str] = []
+    first = point = Assessment(problem, settings, point.voltages)
+    deadline = deadline.earlier((1 + len(_RETREATS)) * (time.monotonic() - started))
+    exact: tuple[str, ...] = ()
     best: Optimum | None = None
-    for turn in range(_MAX_LINEARISATIONS):
-        if deadline.left_s < overhead_s:
+    reach, turn_s = _FIRST_REACH, 3 * (time.monotonic() - started)
+    for _ in range(_MAX_LINEARISATIONS):
+        began = time.monotonic()
+        if deadline.left_s < turn_s:
             break
         # A state with no solution has no slopes, so it enters in full.
-        exact = list(dict.fromkeys(exact + point.unsolved_outages))[:MAX_EXACT_OUTAGES]
-        began = time.monotonic()
-        cuts = linearise(point, [name for name in problem.outages if name not in exact], watches)
-        overhead_s = 2 * (time.monotonic() - began)
-        stop = deadline.earlier(overhead_s / 2)
-        found = _solve(problem, tuple(exact), point, stop, elastic, cuts, 1e-4 * 2.5**turn)
+        exact = tuple(dict.fromkeys([*exact, *point.unsolved_outages]))[:MAX_EXACT_OUTAGES]
+        cuts = binding(point, [name for name in problem.outages if name not in exact], set(watches))
+        found = _solve(_around(point, reach), exact, point, deadline, goal, cuts)
         if found is None:
             break
-        before, point, watches = point, found.checked, cuts.watches
-        if best is None or point.fitness < best.checked.fitness:
-            best = replace(found, watches=watches)
-        if not found.solution.solved or _settled(before, point):
+        before, point, watches = point, found.checked.under(problem), cuts.watches
+        if best is None or _merit(point, goal) < _merit(best.checked, goal):
+            best = replace(found, checked=point, watches=watches)
+        gain = _merit(before, goal) - _merit(point, goal)
+        if not found.solution.solved or _settled(point, gain, goal):
             break
-    return best and replace(best, seconds=time.monotonic() - started)
+        reach *= 0.85 if gain > 0 else 0.4
+        turn_s = time.monotonic() - began
+    if best is None:
+        return None
+    checked = _retreat(best.checked, first)
+    return replace(best, checked=checked, seconds=time.monotonic() - started)
 
 
-def _settled(before: Assessment, after: Assessment) -> bool:
-    if after.broken_states:
-        return abs(after.violation_pu - before.violation_pu) < 0.01 * after.violation_pu
-    return abs(after.fitness - before.fitness) < 2e-5 * abs(after.fitness)
+def _around(point: Assessment, reach: float) -> Problem:
+    problem, controls = point.problem, point.problem.controls
+    here = point.settings[controls.free]
+    step = reach * (controls.upper - controls.lower)[controls.free]
+    nearby = controls.narrowed(controls.free, here - step, here + step)
+    follows = {"lower": nearby.lower[controls.leader], "upper": nearby.upper[controls.leader]}
+    return problem.variant(controls=replace(nearby, **follows))
+
+
+def _merit(point: Assessment, goal: Goal) -> float:
+    if goal is Goal.MOST_ROOM:
+        return point.violation_pu
+    return point.objective + 0.02 * abs(point.objective) * point.violation_pu
+
+
+def _settled(point: Assessment, gain: float, goal: Goal) -> bool:
+    if goal is Goal.MOST_ROOM:
+        return not point.broken_states or 0 <= gain < 0.2 * point.violation_pu
+    return abs(gain) < 2e-5 * abs(point.objective)
+
+
+def _retreat(point: Assessment, safe: Assessment) -> Assessment:
+    """Curvature can leave a point just outside its limits. A little way back, they hold."""
+    if not point.broken_states or safe.broken_states:
+        return point
+    for share in _RETREATS:
+        settings = point.settings + share * (safe.settings - point.settings)
+        if not (back := Assessment(point.problem, settings, point.voltages)).broken_states:
+            return back
+    return safe
 
 
 def _solve(
@@ -94,9 +127,8 @@ def _solve(
     exact: tuple[str, ...],
     near: Assessment | Optimum,
     deadline: Deadline,
-    elastic: bool,
-    cuts: Cuts | None,
-    reluctance: float,
+    goal: Goal,
+    cuts: Cuts | None = None,
 ) -> Optimum | None:
     if deadline.passed:
         return None
@@ -104,9 +136,9 @@ def _solve(
     point = near.checked if isinstance(near, Optimum) else near
     # Voltages that break limits by far are a worse start than flat ones.
     voltages = point.voltages if point.broken_states.get(None, 0.0) < 0.1 else None
-    model = Model(problem, exact, point.settings, voltages, elastic)
+    model = Model(problem, exact, point.settings, voltages, goal)
     if cuts is not None:
-        model.add_cuts(cuts, reluctance)
+        model.add_cuts(cuts)
     structure = model.program.structure
     warm = near.solution if isinstance(near, Optimum) and near.structure == structure else None
     solution = ipopt.solve(model.program, deadline, warm)
@@ -117,7 +149,7 @@ def _solve(
     return Optimum(
         checked=Assessment(problem, settings, model.voltages(solution.x)),
         solution=solution,
-        elastic=elastic,
+        goal=goal,
         structure=structure,
         pull=solution.bound_multipliers[model.x] / model.scale / OBJECTIVE_SIZE,
         seconds=time.monotonic() - started,

@@ -5,28 +5,28 @@ few limits bind, and they are close to linear in the controls.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from reefdispatch.arrays import Floats, Ints
 from reefdispatch.powerflow.layout import CONVERGED, WANTED
-from reefdispatch.problem import Assessment
-from reefdispatch.problem.states import State
+from reefdispatch.problem import Assessment, Problem
 
-Watch = tuple[str, int]
-"""An outage and a bound: measurement `i`'s upper is `2i`, and its lower `2i + 1`."""
+Watch = tuple[str | None, int]
+"""A state and a bound: measurement `i`'s upper bound is `2i`, and its lower `2i + 1`."""
 
+# In pu of power. `typical_size` scales them for voltages and angles.
+WITHIN_REACH_PU = 0.3
 _NEAR_PU = 0.02
-_OUTAGES_FOR_EACH_BOUND = 2
 _MAX_SLOPES = 120_000
 _PROBE_PU = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
-    """`excess + slope·(controls − their values in settings) ≤ 0`."""
+    """`excess + slope·(controls − their values in settings) ≤ 0`, one row for each watch."""
 
     watches: tuple[Watch, ...]
     settings: Floats
@@ -34,31 +34,56 @@ class Cuts:
     excess: Floats
     slope: Floats
 
-    @property
-    def influence(self) -> Floats:
-        """The square of the most that each control moves any of these limits."""
-        return np.square(self.slope).max(axis=0)
+
+def typical_size(problem: Problem) -> Floats:
+    """For each bound, how far its measurement moves when powers move by about 1 pu."""
+    size = np.ones(problem.at.size)
+    size[problem.at.vm], size[problem.at.angle] = 0.1, 0.3
+    return size.repeat(2)
 
 
-def linearise(point: Assessment, outages: Sequence[str], earlier: Sequence[Watch]) -> Cuts:
+def excess_over_bounds(point: Assessment, outage: str | None) -> Floats | None:
+    """None if that state has no solution."""
+    state, measured = point.problem.state(outage), point.measure(outage)
+    if measured is None:
+        return None
+    excess = np.column_stack([measured - state.limits.upper, state.limits.lower - measured])
+    if state.limits.release_voltage:
+        excess[point.problem.at.q[~state.circuit.is_reference_bus]] = -np.inf
+    return excess.ravel()
+
+
+def binding(point: Assessment, outages: Sequence[str], earlier: Collection[Watch]) -> Cuts:
     """The outages that press hardest on each bound, and the `earlier` ones that are still near."""
-    problem, columns = point.problem, point.problem.controls.free
-    excess = _nearby(point, outages, earlier)
-    watches = sorted(excess, key=lambda watch: -excess[watch])[: _MAX_SLOPES // len(columns)]
+    size, pressing = typical_size(point.problem), defaultdict(list)
+    for outage in outages:
+        if (excess := excess_over_bounds(point, outage)) is not None:
+            for bound in np.flatnonzero(excess > -WITHIN_REACH_PU * size).tolist():
+                pressing[bound].append((excess[bound], outage))
+    chosen: dict[Watch, float] = {
+        (outage, bound): value
+        for bound, rivals in pressing.items()
+        for rank, (value, outage) in enumerate(sorted(rivals, reverse=True))
+        if rank == 0
+        or (value > -_NEAR_PU * size[bound] and (rank == 1 or (outage, bound) in earlier))
+    }
+    return linearise(point, chosen, _MAX_SLOPES)
 
+
+def linearise(point: Assessment, excess: dict[Watch, float], max_slopes: int) -> Cuts:
+    """By finite differences, with one probe in each lane. The nearest watches come first."""
+    problem, columns = point.problem, point.problem.controls.free
+    watches = sorted(excess, key=lambda watch: -excess[watch])[: max_slopes // len(columns)]
     step = _PROBE_PU * problem.columns.per_unit[columns]
     probes = np.tile(point.settings, (len(columns) + 1, 1))
     probes[np.arange(len(columns)) + 1, columns] += step
     probes = probes[:, problem.controls.leader]
     problem.variant(outages=(), start=point.voltages).evaluate(probes)
 
-    # The count is rounded up with rows that never bind, so that few solvers need to be built.
-    count = 32 * (len(watches) // 32 + 1)
-    values, slope = np.full(count, -1.0), np.zeros((count, len(columns)))
+    slope = np.zeros((len(watches), len(columns)))
     rows_of = defaultdict(list)
-    for row, watch in enumerate(watches):
-        values[row] = excess[watch]
-        rows_of[watch[0]].append(row)
+    for row, (outage, _) in enumerate(watches):
+        rows_of[outage].append(row)
     for outage, rows in rows_of.items():
         wanted, is_lower = np.divmod([watches[row][1] for row in rows], 2)
         results = problem.state(outage).solve(
@@ -66,29 +91,5 @@ def linearise(point: Assessment, outages: Sequence[str], earlier: Sequence[Watch
         )
         change = (results[1:, WANTED:] - results[0, WANTED:]) * (1 - 2 * is_lower)
         slope[rows] = np.where(results[1:, CONVERGED, None], change, 0.0).T / step
+    values = np.array([excess[watch] for watch in watches])
     return Cuts(tuple(watches), point.settings, columns, values, slope)
-
-
-def _nearby(
-    point: Assessment, outages: Sequence[str], earlier: Sequence[Watch]
-) -> dict[Watch, float]:
-    pressing = defaultdict(list)
-    for outage in outages:
-        if (measured := point.measure_outage(outage)) is not None:
-            excess = _excess_over_each_bound(point, point.problem.state(outage), measured)
-            for bound in np.flatnonzero(excess > -_NEAR_PU).tolist():
-                pressing[bound].append((excess[bound], outage))
-    kept = set(earlier)
-    return {
-        (outage, bound): excess
-        for bound, rivals in pressing.items()
-        for rank, (excess, outage) in enumerate(sorted(rivals, reverse=True))
-        if rank < _OUTAGES_FOR_EACH_BOUND or (outage, bound) in kept
-    }
-
-
-def _excess_over_each_bound(point: Assessment, state: State, measured: Floats) -> Floats:
-    excess = np.column_stack([measured - state.limits.upper, state.limits.lower - measured])
-    if state.limits.release_voltage:
-        excess[point.problem.at.q[~state.circuit.is_reference_bus]] = -np.inf
-    return excess.ravel()

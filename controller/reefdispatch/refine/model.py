@@ -1,6 +1,7 @@
 """The dispatch problem as a nonlinear program in polar voltages, with continuous steps."""
 
 from collections.abc import Sequence
+from enum import Enum, auto
 
 import casadi as ca
 import numpy as np
@@ -20,12 +21,14 @@ _VIOLATION_PRICE = 30 * OBJECTIVE_SIZE  # For each pu.
 _ANY_VM_PU = 0.3, 1.7
 
 
-class Model:
-    """The intact grid and the `outages`, each with its own voltages.
+class Goal(Enum):
+    CHEAPEST = auto()  # Within every limit.
+    LEAST_VIOLATING = auto()  # Limits can be broken, at a high price.
+    MOST_ROOM = auto()  # The same with no costs, so that IPOPT ends well inside the limits.
 
-    An `elastic` model may break limits at a high price, so it finds the least-violating dispatch
-    where there is no secure one.
-    """
+
+class Model:
+    """The intact grid and the `outages`, each with its own voltages."""
 
     def __init__(
         self,
@@ -33,9 +36,9 @@ class Model:
         outages: Sequence[str],
         settings: Floats,
         voltages: Floats | None,
-        elastic: bool,
+        goal: Goal,
     ) -> None:
-        self.problem, self.elastic = problem, elastic
+        self.problem, self._elastic = problem, goal is not Goal.CHEAPEST
         self.program = program = Program()
         columns, controls = problem.columns, problem.controls
         self._start = problem.circuit.flat_start if voltages is None else voltages
@@ -56,8 +59,9 @@ class Model:
             program.add_linear(same, vm[held], 1.0)
             program.add_linear(same, self._vm[held], -1.0)
 
-        weight = OBJECTIVE_SIZE / max(abs(float(problem.objective(settings))), 1e-3)
-        add_costs(program, problem, self.x, self.scale, settings, weight)
+        if goal is not Goal.MOST_ROOM:
+            weight = OBJECTIVE_SIZE / max(abs(float(problem.objective(settings))), 1e-3)
+            add_costs(program, problem, self.x, self.scale, settings, weight)
 
     def settings(self, x: Floats) -> Floats:
         return x[self.x] * self.scale
@@ -65,15 +69,16 @@ class Model:
     def voltages(self, x: Floats) -> Floats:
         return np.column_stack([x[self._va], x[self._vm]])
 
-    def add_cuts(self, cuts: Cuts, reluctance: float) -> None:
-        """Linearised limits, which can always be broken at a price, and a cost for moving away."""
+    def add_cuts(self, cuts: Cuts) -> None:
+        """Linearised limits, which can always be broken at a price."""
         x, scale = self.x[cuts.columns], self.scale[cuts.columns]
-        here = cuts.settings[cuts.columns]
-        rows = self.program.rows(-np.inf, cuts.slope @ here - cuts.excess)
-        self.program.add(_dot, [rows], list(x), list((cuts.slope * scale).T))
+        # Rows that never bind round up the count, so that few solvers need to be built.
+        padding = 32 - len(cuts.excess) % 32
+        bound = np.append(cuts.slope @ cuts.settings[cuts.columns] - cuts.excess, np.ones(padding))
+        slope = np.pad(cuts.slope * scale, [(0, padding), (0, 0)])
+        rows = self.program.rows(-np.inf, bound)
+        self.program.add(_dot, [rows], list(x), list(slope.T))
         self._add_slack(rows, -1.0, 1.0)
-        stiffness = reluctance * OBJECTIVE_SIZE * cuts.influence * scale**2
-        self.program.add(_distance, [OBJECTIVE], [x], [here / scale, stiffness])
 
     def _add_state(self, state: State) -> tuple[Ints, Ints]:
         problem, program, at = self.problem, self.program, self.problem.at
@@ -190,7 +195,7 @@ class Model:
     def _limit(self, state: State, x: Ints, measured: Ints) -> None:
         program = self.program
         lower, upper = state.limits.lower[measured], state.limits.upper[measured]
-        if self.elastic:
+        if self._elastic:
             rows = program.rows(lower, upper)
             program.add_linear(rows, x, 1.0)
             self._soften(state, rows)
@@ -199,7 +204,7 @@ class Model:
             program.lower[x], program.upper[x] = lower.clip(*old), upper.clip(*old)
 
     def _soften(self, state: State, rows: Ints) -> None:
-        if self.elastic:
+        if self._elastic:
             weight = INTACT_WEIGHT if state.outage is None else 1.0
             self._add_slack(rows[np.isfinite(self.program.row_lower[rows])], 1.0, weight)
             self._add_slack(rows[np.isfinite(self.program.row_upper[rows])], -1.0, weight)
@@ -248,7 +253,3 @@ def _less_share_of_headroom(share: Symbol, p: Symbol, p_max: Symbol) -> list[Sym
 def _dot(*symbols: Symbol) -> list[Symbol]:
     half = len(symbols) // 2
     return [ca.dot(ca.vertcat(*symbols[:half]), ca.vertcat(*symbols[half:]))]
-
-
-def _distance(x: Symbol, centre: Symbol, stiffness: Symbol) -> list[Symbol]:
-    return [stiffness * (x - centre) ** 2]

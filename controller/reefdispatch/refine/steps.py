@@ -70,7 +70,7 @@ def better_neighbours(
             if steps in tried:
                 continue
             tried.add(steps)
-            found = attempt(with_steps(problem, settings), best, deadline, elastic=best.elastic)
+            found = attempt(with_steps(problem, settings), best, deadline, best.goal)
             if found and found.checked.fitness < best.checked.fitness:
                 best = found
                 yield best
@@ -84,5 +84,5 @@ def _promising(stepped: Ints, best: Optimum, relaxed: Optimum) -> Ints:
     cost = max(abs(best.checked.fitness), 1e-9)
     gap = max((best.checked.fitness - relaxed.checked.fitness) / cost, _SMALLEST_GAP)
     pull = np.abs(best.pull[stepped])
-    worth = (pull > _WORTH_TRYING) & (best.elastic | (pull < 300 * gap))
+    worth = (pull > _WORTH_TRYING) & ((pull < 300 * gap) | bool(best.checked.broken_states))
     return stepped[worth][np.argsort(np.abs(np.log(pull[worth] / gap)))]
