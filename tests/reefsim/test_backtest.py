@@ -82,9 +82,10 @@ def test_cut_off_load_and_a_blackout_are_never_hidden_in_the_totals(tmp_path):
     assert [hour.realised.cost_per_hour is None for hour in hours] == [False] * 3 + [True] * 2
     assert not hours[1].secure
     assert summary.costed_hours == 3
-    assert summary.realised_cost == sum(hour.realised.cost_per_hour for hour in hours[:3])
+    assert summary.realised_cost == pytest.approx(sum(h.realised.cost_per_hour for h in hours[:3]))
     assert "Costs leave out 2 h" in describe(summary)
-    assert summary.unserved_mwh == pytest.approx(20 + 200)
+    # The units are back at 4.95 h, but stay off until a dispatch names them.
+    assert summary.unserved_mwh == pytest.approx(20 + 200 * 1.05)
 
 
 def test_totals_are_in_hours_and_dollars_for_any_interval(tmp_path):

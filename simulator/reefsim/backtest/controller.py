@@ -11,6 +11,9 @@ from reefdispatch.scenario.model import Scenario
 from reefdispatch.service.compose import seed_for
 from reefsim.orders import Order
 
+# A daemon that has been running would start warm, with its taps already in place.
+COLD_START_BUDGETS = 8
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -71,7 +74,7 @@ class Controller:
             forecast=self.forecaster.forecast(start, now),
             previous=begun[-1].decision.dispatch.setpoints if begun else None,
             seed=seed_for(self._settings.solver.seed, start, len(earlier)),
-            budget_s=self._settings.backtest.budget_s,
+            budget_s=self._settings.backtest.budget_s * (1 if begun else COLD_START_BUDGETS),
             evaluations=self._settings.solver.evaluations,
         )
         decision = self._dispatcher.dispatch(request)

@@ -7,6 +7,7 @@ from reefdispatch.forecast.calibration import REPORTED_LEVELS
 from reefdispatch.report.page import Report
 from reefdispatch.scenario.model import Scenario
 from reefsim.backtest import figures
+from reefsim.backtest.controller import COLD_START_BUDGETS
 from reefsim.backtest.records import Interval
 from reefsim.backtest.stretch import LEAD_IN_INTERVALS, LEARNING_INTERVALS
 from reefsim.backtest.summary import Summary, caveats, comparison, period, share
@@ -113,7 +114,8 @@ def _method(report: Report, scenario: Scenario, summary: Summary) -> None:
     )
     report.text(
         f"Each stretch first shows its forecaster up to {LEARNING_INTERVALS} earlier intervals, "
-        f"and dispatches up to {LEAD_IN_INTERVALS} that are not counted."
+        f"and dispatches up to {LEAD_IN_INTERVALS} that are not counted. Its very first "
+        f"dispatch has no warm start, and gets {COLD_START_BUDGETS} times the budget."
     )
     report.table(
         ("Start (UTC)", "Hours", "Wall time, s", "Worker's peak memory, MB"),

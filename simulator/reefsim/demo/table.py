@@ -56,7 +56,7 @@ class Table:
 
     def total(self) -> str:
         return (
-            f"{self._secure} of {self._lines} intervals were planned within all limits. "
+            f"{self._secure} of {self._lines} intervals had the status secure. "
             f"Expected savings against merit order: {self._saved_dollars:,.0f} $."
         )
 
