@@ -15,7 +15,7 @@ demo: install
 
 # One solve first, so that the kernel is compiled once and not by every worker.
 test: $(VENV)/has-test
-	$(BIN)/reefdispatch solve ieee57-wind --evaluations 3000 >/dev/null
+	$(BIN)/reefdispatch solve ieee57-wind >/dev/null
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/has-lint
