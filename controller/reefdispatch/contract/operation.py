@@ -11,8 +11,8 @@ Algorithm = Literal["ce+cro-sl", "cro-sl", "ce", "epso", "ce+epso", "cma-es", "c
 
 class SolverSettings(Section):
     algorithm: Algorithm = "ce+cro-sl"
-    self_tuning: bool = False
-    """Let the search tune its own parameters, in place of the paper's."""
+    self_tuning: bool = True
+    """The search tunes its own parameters. False gives the paper's."""
     seed: int = Field(default=0, ge=0)
     budget_s: float | None = Field(default=None, gt=0)
     """Wall time for one dispatch."""

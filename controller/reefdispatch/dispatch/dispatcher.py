@@ -25,6 +25,7 @@ from reefdispatch.forecast import nominal
 from reefdispatch.problem import Assessment, Problem
 from reefdispatch.problem.describe import grid_state_of, setpoints_of, voltages_of
 from reefdispatch.refine import ipopt
+from reefdispatch.refine.continuous import Optimum
 from reefdispatch.scenario.model import Scenario
 from reefdispatch.search.driver import minimise
 
@@ -41,6 +42,7 @@ class Dispatcher:
         self._solver = solver or scenario.settings.solver
         self._operating = operating and scenario.settings.operation.enabled
         self._repeats = operating
+        self._last_optimum: Optimum | None = None
 
     def warm_up(self) -> None:
         """Compile the kernel and load the solvers, so that no interval pays for it."""
@@ -64,22 +66,25 @@ class Dispatcher:
             report = SolverReport(
                 algorithm=self._solver.algorithm,
                 seed=request.seed,
-                evaluations=solve.evaluations,
+                evaluations=solve.search.evaluations,
                 seconds=0.0,
-                stages=list(solve.stages.values()),
+                stages=list(solve.best.stages.values()),
             )
-            return interval.decision(solve.best, report, solve.given_up)
+            return interval.decision(solve.best.plan, report, solve.refinement.given_up)
 
         def show_progress() -> None:
             if on_progress:
                 on_progress(decision())
 
-        solve = Solve(interval.judge, request, self._solver, interval.starts(), show_progress)
-        solve.run(Deadline(interval.began + (request.budget_s or math.inf)))
+        deadline = Deadline(interval.began + (request.budget_s or math.inf))
+        starts = interval.starts()
+        solve = Solve(interval.judge, request, self._solver, starts, deadline, show_progress)
+        solve.run(self._last_optimum)
+        self._last_optimum = solve.refinement.latest or self._last_optimum
         final = decision()
         if self._repeats:
             return final  # Messages stay small.
-        update = {"voltages": voltages_of(solve.best.checked)}
+        update = {"voltages": voltages_of(solve.best.plan.checked)}
         return final.model_copy(update={"dispatch": final.dispatch.model_copy(update=update)})
 
     def check(self, request: Request, setpoints: Setpoints) -> Decision:

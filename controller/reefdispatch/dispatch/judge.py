@@ -26,6 +26,10 @@ class Judge:
         self.ahead = LookAhead(problem) if problem.wear and problem.forecast.later else None
         self._margins = np.zeros((2, problem.at.size))
 
+    @property
+    def is_guarding(self) -> bool:
+        return bool(self._margins.any()) or self.ahead is not None
+
     def plan(self, settings: Floats, voltages: Floats | None = None) -> "Plan":
         """The nearest settings that devices can follow, checked against the whole problem."""
         settings = self.problem.controls.nearest(settings)

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reefdispatch.arrays import Floats
+from reefdispatch.arrays import Bools, Floats
 from reefdispatch.deadline import Deadline
 from reefdispatch.problem import Assessment, Problem
+from reefdispatch.problem.limits import excess_pu
 from reefdispatch.refine import ipopt
 from reefdispatch.refine.cuts import Cuts, Watch, binding
 from reefdispatch.refine.model import OBJECTIVE_SIZE, Goal, Model
@@ -15,6 +16,7 @@ from reefdispatch.refine.model import OBJECTIVE_SIZE, Goal, Model
 MAX_EXACT_OUTAGES = 8
 _MAX_LINEARISATIONS = 25
 _FIRST_REACH = 0.15  # Of each control's range: how far one linearisation is trusted.
+_STRESSED_SHARE = 0.7  # Of a limit.
 _RETREATS = 0.002, 0.01, 0.05, 0.2
 
 
@@ -27,6 +29,8 @@ class Optimum:
     pull: Floats
     """The most that raising each pinned setting by one could save, as a share of the cost."""
     seconds: float
+    stressed: Bools
+    """The branches that came near a limit, here or at an optimum on the way here."""
     watches: tuple[Watch, ...] = ()
 
 
@@ -50,8 +54,21 @@ def attempt(
     """One try, which starts warm from an earlier optimum."""
     releasing = problem.scenario.settings.limits.outage_reactive_limits == "release"
     if len(problem.outages) <= (0 if releasing else MAX_EXACT_OUTAGES) or not problem.dimension:
-        return _solve(problem, problem.outages[:MAX_EXACT_OUTAGES], near, deadline, goal)
+        return _solve_exactly(problem, near, deadline, goal)
     return _solve_linearised(problem, near, deadline, goal)
+
+
+def _solve_exactly(
+    problem: Problem, near: Assessment | Optimum, deadline: Deadline, goal: Goal
+) -> Optimum | None:
+    """Near an earlier optimum most branches are far from their limits, which are then left out."""
+    while True:
+        found = _solve(problem, problem.outages[:MAX_EXACT_OUTAGES], near, deadline, goal)
+        if not (found and found.solution.solved and found.checked.broken_states):
+            return found
+        if isinstance(near, Assessment) or np.array_equal(found.stressed, near.stressed):
+            return found
+        near = found
 
 
 def _solve_linearised(
@@ -136,7 +153,9 @@ def _solve(
     point = near.checked if isinstance(near, Optimum) else near
     # Voltages that break limits by far are a worse start than flat ones.
     voltages = point.voltages if point.broken_states.get(None, 0.0) < 0.1 else None
-    model = Model(problem, exact, point.settings, voltages, goal)
+    known = isinstance(near, Optimum)
+    watched = near.stressed if isinstance(near, Optimum) else np.ones(len(problem.at.angle), bool)
+    model = Model(problem, exact, point.settings, voltages, goal, watched)
     if cuts is not None:
         model.add_cuts(cuts)
     structure = model.program.structure
@@ -146,11 +165,25 @@ def _solve(
         return None
     controls = problem.controls
     settings = model.settings(solution.x).clip(controls.lower, controls.upper)
+    checked = Assessment(problem, settings, model.voltages(solution.x))
     return Optimum(
-        checked=Assessment(problem, settings, model.voltages(solution.x)),
+        checked=checked,
+        stressed=_stressed(checked, exact) | (watched & known),
         solution=solution,
         goal=goal,
         structure=structure,
         pull=solution.bound_multipliers[model.x] / model.scale / OBJECTIVE_SIZE,
         seconds=time.monotonic() - started,
     )
+
+
+def _stressed(point: Assessment, outages: tuple[str, ...]) -> Bools:
+    at = point.problem.at
+    stressed = np.zeros(len(at.angle), dtype=bool)
+    for outage in (None, *outages):
+        limits, measured = point.problem.state(outage).limits, point.measure(outage)
+        if measured is None:
+            return ~np.zeros_like(stressed)
+        near = excess_pu(limits, measured / _STRESSED_SHARE) > 0
+        stressed |= near[at.angle] | near[at.flow].any(axis=1)
+    return stressed

@@ -27,10 +27,11 @@ _OPTIONS = {
 }
 _WARM_OPTIONS = {
     "warm_start_init_point": "yes",
-    "warm_start_bound_push": 1e-6,
-    "warm_start_slack_bound_push": 1e-6,
-    "warm_start_mult_bound_push": 1e-6,
-    "mu_init": 1e-5,
+    "warm_start_bound_push": 1e-3,
+    "warm_start_slack_bound_push": 1e-3,
+    "warm_start_mult_bound_push": 1e-3,
+    "mu_strategy": "adaptive",
+    "mu_oracle": "probing",
     "max_iter": 40,
 }
 # Neither building nor IPOPT's own set-up can be interrupted, so neither starts without this much

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reefdispatch.arrays import Floats, Ints
+from reefdispatch.arrays import Bools, Floats, Ints
 from reefdispatch.powerflow.layout import RATIO, SHUNT_B, SHUNT_G, P, Q
 from reefdispatch.problem import Problem
 from reefdispatch.problem.problem import INTACT_WEIGHT
@@ -28,7 +28,10 @@ class Goal(Enum):
 
 
 class Model:
-    """The intact grid and the `outages`, each with its own voltages."""
+    """The intact grid and the `outages`, each with its own voltages.
+
+    Only the `watched` branches have their ratings and angle limits in it.
+    """
 
     def __init__(
         self,
@@ -37,8 +40,10 @@ class Model:
         settings: Floats,
         voltages: Floats | None,
         goal: Goal,
+        watched: Bools,
     ) -> None:
         self.problem, self._elastic = problem, goal is not Goal.CHEAPEST
+        self._watched = watched
         self.program = program = Program()
         columns, controls = problem.columns, problem.controls
         self._start = problem.circuit.flat_start if voltages is None else voltages
@@ -166,7 +171,7 @@ class Model:
         # |S|²/2r ≤ r/2, so that near the rating r the row moves as |S| does.
         for end, formula in enumerate((_loading_at_from_end, _loading_at_to_end)):
             rating = limits.upper[at.flow[:, end]]
-            rated = np.isfinite(rating)
+            rated = self._watched & np.isfinite(rating)
             rating = np.maximum(rating[rated], 1e-4)
             limited = program.rows(-np.inf, rating / 2)
             own = [1 / (2 * rating), branches.rated_by_current[rated], *constants[:, rated]]
@@ -174,7 +179,7 @@ class Model:
             self._soften(state, limited)
 
         lower, upper = limits.lower[at.angle], limits.upper[at.angle]
-        bounded = np.isfinite(lower) | np.isfinite(upper)
+        bounded = self._watched & (np.isfinite(lower) | np.isfinite(upper))
         limited = program.rows(lower[bounded], upper[bounded])
         program.add_linear(limited, va[i[bounded]], 1.0)
         program.add_linear(limited, va[j[bounded]], -1.0)

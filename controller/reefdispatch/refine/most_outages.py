@@ -83,7 +83,7 @@ def _step(
     binding: set[Watch],
     deadline: Deadline,
 ) -> tuple[Floats, Floats] | None:
-    """The move within the box, and each state's violation after it. `binding` is kept up to date."""
+    """The move within the box, and each state's violation after it. Updates `binding`."""
     index = {name: position for position, name in enumerate(states)}
     state = np.array([index[name] for name, _ in cuts.watches], dtype=np.int64)
     # Each move is split in a rise and a fall, as shares of the box, and both cost a little.

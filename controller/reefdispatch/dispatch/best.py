@@ -1,0 +1,45 @@
+"""The best dispatch so far, and what each stage has done for it."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from reefdispatch.arrays import Floats
+from reefdispatch.contract.dispatch import Stage
+from reefdispatch.dispatch.judge import Judge, Plan
+
+
+class Best:
+    """Whichever stage is running, `plan` is a dispatch that can go out."""
+
+    def __init__(self, judge: Judge, settings: Floats, on_better: Callable[[], None]) -> None:
+        self.judge = judge
+        self.plan = judge.plan(settings)
+        self.stages: dict[str, Stage] = {}
+        self._on_better = on_better
+
+    def offer(self, settings: Floats, voltages: Floats | None = None) -> Plan:
+        """Check a candidate in full, and keep it only if it is better."""
+        plan = self.judge.plan(settings, voltages)
+        if plan.beats(self.plan):
+            self.plan = plan
+            if self.stages:
+                self._on_better()
+        return plan
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Adds up the time and the gain of a stage, which may run more than once."""
+        began, before, is_first = time.monotonic(), self.plan, not self.stages
+        yield
+        now, earlier = self.plan.checked, self.stages.pop(name, None)
+        gain = 0.0 if is_first else before.checked.cost.total - now.cost.total
+        self.stages[name] = Stage(
+            name=name,
+            seconds=time.monotonic() - began + (earlier.seconds if earlier else 0.0),
+            cost=now.cost.total,
+            secure=now.secure,
+            gain_dollars_per_hour=gain + (earlier.gain_dollars_per_hour if earlier else 0.0),
+        )
+        if is_first:
+            self._on_better()
