@@ -85,6 +85,7 @@ def test_missing_limits_are_infinite_except_where_a_control_needs_a_range():
     net = nets.build()
     for table in ("bus", "line", "trafo", "ext_grid", "gen"):
         net[table] = net[table].filter(regex="^(?!m(in|ax)_(p|q|vm|loading)_)")
+    net.gen["max_p_mw"] = 1e9
     grid = load_scenario(net).grid
 
     assert grid.buses.vm_min_pu.tolist() == [1.02, -np.inf, 0.9]

@@ -52,6 +52,7 @@ SPELLINGS = {
     "another name": PLAIN.replace("mpc", "ring"),
     "version 1": PLAIN.replace("mpc.", "").replace("\t-360\t360", ""),
     "labels": PLAIN + "mpc.bus_name = {\n'A % }';\n'B''s';\n\"C\";\n};\nmpc.areas = [1 1];",
+    "labels in brackets": PLAIN + "mpc.bus_name = ['A'; 'B'; 'C'];",
     "DC line out of service": PLAIN + "mpc.dcline = [1 2 0 10 9];",
     "free reactive power": PLAIN.replace("30\t0;\n]", "30\t0;\n2 0 0 1 0\n2 0 0 1 0\n]"),
     "code after return": PLAIN + "return;\nmpc.baseMVA = 1;",
@@ -91,6 +92,10 @@ REFUSALS = [
     (changed("30\t0;\n]", "30\t0;\n2 0 0 1 0\n2 0 0 2 1 0\n]"), "gen-2 has a cost for reactive"),
     (changed("2\t0\t0\t3\t0.03\t30\t0", "1 0 0 2 9 1 9 2"), "gen-2 has points whose MW do not"),
     (changed("2\t0\t0\t3\t0.03", "2\t0\t0\t4\t0.03"), "row 2 of mpc.gencost lacks"),
+    (PLAIN + "old.baseMVA = 1;", "line 27: old.baseMVA is no part of the case"),
+    (PLAIN + "mpc.f = 1;" * 1000, "more than the limit of 1000 statements"),
+    (changed("0.08", "1 " * 20_000), "line 18: branch is past the limit"),
+    (changed(GEN_2, ";".join(["9 0 0 0 0 1 100 1 1 0"] * 300)), "more problems than these 200"),
     ("", "not a MATPOWER case"),
     (bytes(range(256)), "not a text file"),
 ]

@@ -90,14 +90,18 @@ def test_a_net_with_cells_replaced():
     used = {name: value for name, value in document["_object"].items() if "[[" in str(value)}
     outcomes = set()
     for _ in range(15 * SCALE):
-        contents = json.loads(json.dumps(used)) | {"sn_mva": 10, "version": net.version}
+        contents = json.loads(json.dumps(used)) | {
+            key: net[key] for key in ("version", "format_version")
+        }
         for name in rng.sample(list(used), rng.randint(1, 3)):
             table = json.loads(contents[name]["_object"])
             cells = rng.choice([*table["data"] * 9, table["index"], table["columns"]])
             cells[rng.randrange(len(cells))] = rng.choice(CELLS)
             contents[name]["_object"] = json.dumps(table)
-        if rng.random() < 0.1:
-            contents[rng.choice([*contents, "user_pf_options", "controller"])] = rng.choice(CELLS)
+        if rng.random() < 0.2:
+            contents[rng.choice(["bus", "sn_mva", "version", "user_pf_options", "controller"])] = (
+                rng.choice(CELLS)
+            )
         mutant = json.dumps(document | {"_object": contents})
         outcomes.add(load_or_refuse("mutant.json", mutant.encode()))
 

@@ -112,7 +112,7 @@ def _outage_ids(value: object) -> object:
 
 
 class ScenarioFile(Section):
-    version: Literal[1] = 1
+    version: Annotated[Literal[1], BeforeValidator(lambda value: 1 if value == "1" else value)] = 1
     extends: str | None = None
     """Another scenario, whose settings hold wherever this file has none."""
     grid: str

@@ -1,7 +1,7 @@
 """What makes a grid unusable, whatever file it came from."""
 
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
@@ -9,16 +9,26 @@ from reefdispatch.arrays import Bools, Floats
 from reefdispatch.errors import InputError
 from reefdispatch.grid.model import CostCurve, Grid
 
+MAX_PROBLEMS = 200
+TOO_MANY_PROBLEMS = f"there are more problems than these {MAX_PROBLEMS}"
 MAX_BUSES = 100_000
 MAX_COST_TERMS = 200
+MAX_FIGURE = 1e15  # Of anything but a limit, so that no product of figures overflows.
 
 
 def checked(grid: Grid, earlier: Iterable[str] = ()) -> Grid:
     """The grid, unless it has problems or its reader found some `earlier`."""
-    problems = [*earlier, *grid_problems(grid)]
-    if problems:
-        raise InputError(*(f"{grid.source}: {problem}" for problem in problems))
+    refuse(grid.source, chain(earlier, grid_problems(grid)))
     return grid
+
+
+def refuse(source: str, problems: Iterable[str]) -> None:
+    """Raises if there are any."""
+    found = list(islice(problems, MAX_PROBLEMS + 1))
+    if len(found) > MAX_PROBLEMS:
+        found[-1] = TOO_MANY_PROBLEMS
+    if found:
+        raise InputError(*(f"{source}: {problem}" for problem in found))
 
 
 def grid_problems(grid: Grid) -> Iterator[str]:
@@ -73,8 +83,8 @@ def _empty_ranges(
 
 
 def _cost_fault(curve: CostCurve) -> str | None:
-    if not (np.isfinite(curve.polynomial).all() and np.isfinite(curve.points).all()):
-        return "has a value that is not finite"
+    if not (np.abs(np.append(curve.polynomial, curve.points)) <= MAX_FIGURE).all():
+        return f"has a value that is not a number up to {MAX_FIGURE:g}"
     if max(len(curve.polynomial), len(curve.points)) > MAX_COST_TERMS:
         return f"has more than the limit of {MAX_COST_TERMS} terms or points"
     if len(curve.points) == 1:

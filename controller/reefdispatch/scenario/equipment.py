@@ -15,6 +15,7 @@ from reefdispatch.contract.scenario import (
     UnitSettings,
 )
 from reefdispatch.grid.model import Branches, Buses, CostCurve, Units
+from reefdispatch.grid.ranges import UNLIMITED_POWER
 from reefdispatch.scenario.model import Renewable
 from reefdispatch.scenario.validate import Problems
 
@@ -98,7 +99,7 @@ def make_renewable(
         if units.is_reference[unit]:
             cause = "the reference unit takes up all imbalance, so it cannot be renewable"
             problems.add(("renewables", name), cause)
-        elif not 0 < rating_mw[unit] < np.inf:
+        elif not 0 < rating_mw[unit] < UNLIMITED_POWER:
             cause = f"needs rating_mw, since its maximum output is {rating_mw[unit]:g} MW"
             problems.add(("renewables", name), cause)
         p_min_mw[unit] = 0.0

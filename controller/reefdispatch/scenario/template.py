@@ -9,6 +9,7 @@ import numpy as np
 
 from reefdispatch.errors import InputError
 from reefdispatch.grid.model import CostCurve, Grid
+from reefdispatch.grid.ranges import UNLIMITED_POWER
 from reefdispatch.grid.read import is_net_file, read_grid
 
 _EXAMPLES = 20  # For each table, so that the file stays readable on a large grid.
@@ -133,7 +134,7 @@ def _unit_example(grid: Grid, unit: np.intp) -> str:
 def _renewables(grid: Grid) -> Iterator[str]:
     units = grid.units
     for unit in np.flatnonzero(units.in_service & ~units.is_reference)[-1:]:
-        rating_mw = units.p_max_mw[unit] if 0 < units.p_max_mw[unit] < np.inf else 1.0
+        rating_mw = units.p_max_mw[unit] if 0 < units.p_max_mw[unit] < UNLIMITED_POWER else 1.0
         yield "\n# A unit that depends on the weather. Its kind is wind, solar or hydro."
         yield f"#[renewables.{units.ids[unit]}]"
         yield '#resource = { kind = "wind", scale_m_s = 9 }'

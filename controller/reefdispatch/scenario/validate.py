@@ -8,6 +8,7 @@ from pydantic_core import ErrorDetails
 
 from reefdispatch.contract.scenario import ScenarioFile
 from reefdispatch.errors import suggestion
+from reefdispatch.grid.checks import MAX_PROBLEMS, TOO_MANY_PROBLEMS
 from reefdispatch.scenario.environment import ENVIRONMENT, variable_name
 from reefdispatch.scenario.keys import homes, known_keys
 from reefdispatch.scenario.layers import Keys, Layer, Values, merged, origin, present
@@ -38,6 +39,9 @@ def validate(layers: Sequence[Layer], problems: Problems) -> ScenarioFile | None
         if [keys for keys, error in errors if _respell(values, keys, error)]:
             continue
         for keys, error in errors:
+            if len(problems.messages) == MAX_PROBLEMS:
+                problems.add((), TOO_MANY_PROBLEMS)
+                return None
             if (place := _place(keys, error)) not in dropped:
                 problems.add(place, _cause(place, error))
                 dropped.add(place)

@@ -9,6 +9,7 @@ import logging
 import warnings
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandapower import convert_format, create_empty_network
 
@@ -118,8 +119,9 @@ def _typed(column: pd.Series, dtype: object) -> pd.Series:
     if dtype in _DTYPES and all(isinstance(cell, int | float | None) for cell in column):
         numbers = column.astype("float64")
         try:
-            typed = numbers.astype(dtype)
-        except (ValueError, TypeError):
+            with np.errstate(invalid="ignore"):
+                typed = numbers.astype(dtype)
+        except (ValueError, TypeError, OverflowError):
             return numbers
         return typed if typed.astype("float64").equals(numbers) else numbers
     return column

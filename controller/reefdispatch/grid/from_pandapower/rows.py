@@ -3,20 +3,20 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
-from math import isfinite, isnan
+from math import isnan
 from numbers import Real
 from typing import Any, TypeVar, get_type_hints
 
 import numpy as np
 
 from reefdispatch.arrays import Bools, Floats, Ints
+from reefdispatch.grid.checks import MAX_FIGURE
 from reefdispatch.grid.model import Net
 
 Result = TypeVar("Result")
 Record = dict[str, Any]  # One element's values, by the names of the grid's arrays.
 
 _DTYPES: dict[Any, type] = {Floats: np.float64, Ints: np.int64, Bools: np.bool_}
-_LARGEST_WHOLE = 2**53
 
 
 class ElementError(Exception):
@@ -55,7 +55,7 @@ class Row:
 
     def number(self, column: str, default: float = np.nan) -> float:
         value = self.limit(column, default)
-        if not isfinite(value):
+        if not abs(value) <= MAX_FIGURE:
             raise ElementError(f"has no {column}" if isnan(value) else f"has {column} = {value}")
         return value
 
@@ -65,7 +65,7 @@ class Row:
         return value
 
     def whole(self, column: str, default: float = np.nan) -> int:
-        if (value := self.number(column, default)) % 1 or abs(value) > _LARGEST_WHOLE:
+        if (value := self.number(column, default)) % 1:
             raise ElementError(f"has {column} = {value:g}, which must be a whole number")
         return int(value)
 

@@ -26,7 +26,7 @@ def cost_curves(gencost: Floats, units: int, problems: list[str]) -> tuple[CostC
 
 
 def _curve(row: Floats, number: int, problems: list[str]) -> CostCurve:
-    model, count = row[0], row[_FIRST_VALUE - 1]
+    model, count = float(row[0]), float(row[_FIRST_VALUE - 1])
     values = row[_FIRST_VALUE:]
     needed = 2 * count if model == _PIECEWISE_LINEAR else count
     if model not in (_PIECEWISE_LINEAR, _POLYNOMIAL):

@@ -8,15 +8,20 @@ import numpy as np
 from reefdispatch.arrays import Floats
 from reefdispatch.errors import InputError
 
+MAX_ROWS = 500_000
+MAX_ROW_CHARACTERS = 20_000
+MAX_STATEMENTS = 1000
+
 _STRING = r"""'[^'\n]*+'|"[^"\n]*+\""""
 _CONTINUED = "\v"  # Stands for a continued line's newline: white space that still counts as a line.
-_COMMENT = re.compile(rf"({_STRING})|[%#].*|(\.\.\..*\n)")
+_COMMENT = re.compile(rf"({_STRING})|[%#].*|(\.\.\..*\n?)")
 _HEADER = re.compile(r"^[ \t]*+function\b.*", re.IGNORECASE | re.MULTILINE)
 _GAP = re.compile(r"(?:[\s;,]++|end(?:function)?\b)*+", re.IGNORECASE)
 _RETURN = re.compile(r"return\b", re.IGNORECASE)
 _ASSIGNMENT = re.compile(
     rf"""(?P<name>[a-z]\w*+(?:\.\w++)*+) \s*+ = \s*+
-    (?: \[ (?P<table>[^\[\]=]*+) \]
+    (?: \[ \s*+ (?:(?:{_STRING}) [\s;,]*+)++ \]
+      | \[ (?P<table>[^\[\]=]*+) \]
       | \{{ (?:{_STRING}|[^{{}}'"=(])*+ \}}
       | (?:{_STRING})++
       | (?P<number>[-+]?[\d.]++(?:,\d++)?(?:e[-+]?\d++)?)
@@ -40,13 +45,18 @@ def parse_m_file(text: str, source: str) -> dict[str, Floats | None]:
         return f"{source}: line {line}"
 
     fields: dict[str, Floats | None] = {}
-    while (position := _skip_gap(code, position)) < len(code):
-        if _RETURN.match(code, position):
-            break
+    case = None
+    for _ in range(MAX_STATEMENTS + 1):
+        position = _skip_gap(code, position)
+        if position == len(code) or _RETURN.match(code, position):
+            return fields
         statement = _ASSIGNMENT.match(code, position)
         if statement is None:
             raise InputError(f"{place(position)}: {_why_unreadable(code, position)}")
-        name = statement["name"].lower().split(".")[:2][-1]
+        *struct, name = statement["name"].lower().split(".")[:2]
+        if case not in (None, struct):
+            raise InputError(f"{place(position)}: {statement['name']:.40} is no part of the case")
+        case = struct
         if statement["table"] is not None:
             fields[name] = _table(name, statement["table"], statement.start("table"), place)
         elif statement["number"] is not None:
@@ -55,20 +65,25 @@ def parse_m_file(text: str, source: str) -> dict[str, Floats | None]:
         else:
             fields[name] = None
         position = statement.end()
-    return fields
+    raise InputError(f"{source}: it has more than the limit of {MAX_STATEMENTS} statements")
 
 
 def _without_comments(text: str) -> str:
-    lines = text.replace("\N{MINUS SIGN}", "-").split("\n")
+    text = text.replace("\N{MINUS SIGN}", "-")
+    if "%{" in text:
+        text = _without_block_comments(text)
+    return _COMMENT.sub(lambda found: found[1] or (_CONTINUED if found[2] else ""), text)
+
+
+def _without_block_comments(text: str) -> str:
+    lines = text.split("\n")
     depth = 0
     for number, line in enumerate(lines):
         depth += line.strip() == "%{"
         if depth:
             depth -= line.strip() == "%}"
             lines[number] = ""
-    return _COMMENT.sub(
-        lambda found: found[1] or (_CONTINUED if found[2] else ""), "\n".join(lines)
-    )
+    return "\n".join(lines)
 
 
 def _start_of_body(code: str) -> int:
@@ -101,7 +116,12 @@ def _table(name: str, body: str, offset: int, place: Callable[[int], str]) -> Fl
         )
     body = body.replace(",", "." if decimal_comma else " ")
     rows: list[list[float]] = []
-    for row in re.finditer(r"[^;\n]+", body.replace(";", " ") if by_semicolons else body):
+    for row in re.finditer(r"[^;\s][^;\n]*", body.replace(";", " ") if by_semicolons else body):
+        if len(rows) == MAX_ROWS or len(row[0]) > MAX_ROW_CHARACTERS:
+            raise InputError(
+                f"{place(offset + row.start())}: {name} is past the limit of {MAX_ROWS:,} rows, "
+                f"or of {MAX_ROW_CHARACTERS:,} characters in a row"
+            )
         try:
             values = [float(word) for word in row[0].split()]
         except ValueError as error:

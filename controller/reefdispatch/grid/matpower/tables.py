@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from reefdispatch.arrays import Floats
-from reefdispatch.errors import InputError, suggestion
+from reefdispatch.errors import suggestion
+from reefdispatch.grid.checks import MAX_FIGURE, refuse
 
 Fields = Mapping[str, Floats | None]
 Table = dict[str, Floats]
@@ -52,9 +54,8 @@ class Tables:
 
 
 def named_tables(fields: Fields, source: str) -> Tables:
-    problems = [f"{source}: {problem}" for problem in _malformed(fields)]
-    if problems:
-        raise InputError(*problems, *(f"{source}: {problem}" for problem in unsupported(fields)))
+    if any(_malformed(fields)):
+        refuse(source, chain(_malformed(fields), unsupported(fields)))
     return Tables(
         base_mva=_numbers(fields, "basemva").item(),
         bus=_named(fields, "bus"),
@@ -100,7 +101,7 @@ def _malformed(fields: Fields) -> Iterator[str]:
         yield "not a MATPOWER case: it has none of mpc.baseMVA, mpc.bus, mpc.gen and mpc.branch"
         return
     base_mva = _numbers(fields, "basemva")
-    if base_mva.size != 1 or not 0 < base_mva.item() < np.inf:
+    if base_mva.size != 1 or not 1 / MAX_FIGURE < base_mva.item() <= MAX_FIGURE:
         yield "mpc.baseMVA must be one number above 0"
     if "gencost" in fields and fields["gencost"] is None:
         yield "mpc.gencost is not a table of numbers"
@@ -112,6 +113,6 @@ def _malformed(fields: Fields) -> Iterator[str]:
             yield f"mpc.{name} has {table.shape[1]} columns, but needs {needed}: {required}"
         else:
             for column, values in _named(fields, name).items():
-                bad = np.isnan(values) if column in _LIMITS else ~np.isfinite(values)
+                bad = np.isnan(values) if column in _LIMITS else ~(np.abs(values) <= MAX_FIGURE)
                 for row in np.flatnonzero(bad & (column not in _UNUSED)):
                     yield f"row {row + 1} of mpc.{name} has {column} = {values[row]}"
