@@ -70,7 +70,8 @@ services:
         - -c
         - |
           from paho.mqtt.subscribe import simple
-          login = {"username": "simulator", "password": open("/run/secrets/simulator").read()}
+          password = open("/run/secrets/simulator", encoding="utf-8-sig").read().strip()
+          login = {"username": "simulator", "password": password}
           topic = "reefdispatch/default/status/simulator"
           assert b'"online"' in simple(topic, hostname="mosquitto", port=1883, auth=login).payload
       interval: 30s

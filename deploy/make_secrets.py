@@ -2,6 +2,7 @@
 
 import argparse
 import base64
+import codecs
 import hashlib
 import re
 import secrets
@@ -20,12 +21,20 @@ def make_secrets(folder: Path, devices: list[str]) -> None:
         if not (folder / name).exists():
             write(folder / name, secrets.token_hex(24))
     users = sorted(file for file in folder.iterdir() if is_user(file.name))
-    lines = [f"{file.name}:{hashed(file.read_text().strip())}\n" for file in users]
+    lines = [f"{file.name}:{hashed(password_in(file))}\n" for file in users]
     write(folder / BROKER_FILE, "".join(lines))
 
 
 def is_user(name: str) -> bool:
     return name not in (BROKER_FILE, GRAFANA) and re.fullmatch(r"\w[\w.-]*", name) is not None
+
+
+def password_in(file: Path) -> str:
+    """An editor may have added a byte-order mark or a line end."""
+    content = file.read_bytes().removeprefix(codecs.BOM_UTF8).strip()
+    if not re.fullmatch(rb"[ -~]+", content):
+        raise ValueError(f"{file}: expected one line of ASCII. Delete it to get a new password")
+    return content.decode()
 
 
 def write(file: Path, text: str) -> None:
@@ -51,8 +60,8 @@ def main() -> None:
             parser.error(f"{device} cannot be a device's login")
     try:
         make_secrets(arguments.folder, arguments.devices)
-    except OSError as error:
-        parser.error(f"{error.filename}: {error.strerror}")
+    except (OSError, ValueError) as error:
+        parser.error(str(error))
     print(f"The passwords are in {arguments.folder}, one to a file. Grafana's user is admin.")
 
 

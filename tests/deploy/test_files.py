@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from deploy.grafana import dashboard
-from deploy.make_secrets import make_secrets
+from deploy.make_secrets import make_secrets, password_in
 from docs.schemas import generate
 from tests.deploy.files import DEPLOY, DOCS, alert_rules, panels, read_yaml
 
@@ -73,9 +73,21 @@ def test_secrets_are_private_distinct_and_kept(tmp_path):
     assert users == ["controller", "gen-3", "simulator", "viewer"]
 
 
+def test_an_edited_password_is_read_as_meant_or_refused(tmp_path):
+    file = tmp_path / "viewer"
+    file.write_text("my password\r\n", encoding="utf-8-sig")
+    assert password_in(file) == "my password"
+    for content in (b"\n", "my password".encode("utf-16")):
+        file.write_bytes(content)
+        with pytest.raises(ValueError, match="viewer: expected one line"):
+            make_secrets(tmp_path, [])
+
+
 @pytest.mark.needs("systemd-analyze")
 @pytest.mark.parametrize("unit", UNITS, ids=lambda unit: unit.name)
 def test_systemd_accepts_the_unit_and_finds_it_hardened(unit, tmp_path):
+    if int(re.search(r"systemd (\d+)", succeeds("systemd-analyze", "--version"))[1]) < 251:
+        pytest.skip("the units need systemd 251")
     copy = Path(shutil.copy(unit, tmp_path))
     programs = str(Path(sys.executable).parent)
     copy.write_text(unit.read_text().replace("/opt/reefdispatch/bin", programs))
