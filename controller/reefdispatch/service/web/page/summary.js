@@ -27,7 +27,10 @@ function showHeadline([tone, title, detail], notes) {
   show("notes", notes.map(([tone, text]) => html("li", { class: tone }, sentence(text))));
 }
 
-function headline({ state, dispatch, next_dispatch: next, outcome }) {
+function headline({ state, now, simulated, dispatch, next_dispatch: next, outcome }) {
+  if (simulated && now === null) {
+    return ["quiet", "Waiting for the simulator's clock", "Dispatch begins once it arrives."];
+  }
   const coming = next ? ` The dispatch for ${period(next)} is ready.` : "";
   if (state === "waiting") {
     const title = next ? "Waiting for the first interval" : "Waiting for the first dispatch";
