@@ -19,6 +19,7 @@ OBSERVER_LAG_S = 0.1  # The subscriber may itself be waiting for a core, or reco
 
 
 class Hour(NamedTuple):
+    name: str
     wall_start: float
     was_up: bool  # The controller and the broker, for the whole lead time.
     was_seen_in_time: bool
@@ -36,12 +37,12 @@ def verdicts(loop, flood, wanted_hours):
     history = json.loads(subprocess.check_output(command))
     hours = list(_hours(loop, history))
     up = [hour for hour in hours if hour.was_up]
-    lost = sum(not hour.was_served for hour in up)
+    lost = [f"\n       {hour.name}" for hour in up if not hour.was_served]
     unserved = [hour for hour in hours if not hour.was_served]
     unrecorded = sum(hour.delivery != "missed" for hour in unserved)
     return [
         (len(hours) >= wanted_hours, f"{len(hours)} hours, in {len(loop.clocks())} clock runs"),
-        (lost == 0, f"{lost} missed of the {len(up)} with controller and broker up"),
+        (not lost, f"{len(lost)} missed of {len(up)} with controller and broker up{''.join(lost)}"),
         (unrecorded == 0, f"{len(unserved)} missed in all, {unrecorded} not recorded as missed"),
         _ids(loop, history),
         _totals(scrape(loop.http_port), history),
@@ -69,7 +70,7 @@ def _hours(loop, history):
                 since < wall and wall - lead_s < until for since, until in loop.down_times
             )
             was_seen = seen_at.get(key, math.inf) < wall + OBSERVER_LAG_S
-            yield Hour(wall, not was_down, was_seen, recorded.get(key))
+            yield Hour(" ".join(key), wall, not was_down, was_seen, recorded.get(key))
 
 
 def _ids(loop, history):

@@ -37,6 +37,14 @@ def deliveries(site):
     return [past.delivery for past in site.intervals()]
 
 
+def wait_until_subscribed(site):
+    """After a new clock the controller subscribes afresh, and hears nothing for a moment."""
+    name = "rejected_messages_total malformed"
+    for _ in range(2):  # The first probe can overtake the new subscription.
+        before = site.metric(name)
+        wait_for(lambda n=before: site.publish("conditions", b"?") or site.metric(name) > n)
+
+
 def test_a_broker_that_lost_everything_is_given_it_again(site):
     site.begin(hour=0.5, first_hour=0)
     under_way, coming = site.dispatch(0), site.delivered(1)
@@ -58,16 +66,20 @@ def test_what_expired_while_the_broker_was_down_is_never_published(site):
     site.set_clock(1, speed=3600)
     site.wait_for_metric("interval_wall_seconds", 1)
     site.broker.kill()
-    wait_for(lambda: deliveries(site).count("missed") >= 3)
-    expired = [past for past in site.intervals() if past.delivery == "missed"][:2]
+
+    def decided_but_undelivered():
+        return [past for past in site.intervals() if past.entries and not past.delivered_id]
+
+    wait_for(lambda: len(decided_but_undelivered()) >= 4)
+    expired = decided_but_undelivered()[:2]
+    assert [past.delivery for past in expired] == ["missed", "missed"]
 
     site.broker.start()
     with Recorder(site.broker.port) as late:
         late.wait_for("setpoints/active")
-    assert min(
-        datetime.fromisoformat(m["interval_start"]) for m in late.messages("setpoints")
-    ) > max(past.start for past in expired)
-    assert [past.delivered_id for past in site.intervals() if past in expired] == [None, None]
+    published = {message["id"] for message in late.messages("setpoints")}
+    assert not published & {past.latest.message.id for past in expired}
+    assert decided_but_undelivered()[:2] == expired
 
 
 def test_a_pause_across_a_trigger_only_delays_the_dispatch(site):
@@ -111,6 +123,7 @@ def test_duplicate_and_reordered_messages_change_nothing(site):
     site.begin(hour=0.1)
     overtaken = site.set_clock(0.1)
     site.set_clock(0.4)
+    wait_until_subscribed(site)
     duplicates = site.metric("rejected_messages_total duplicate")
     for _ in range(3):
         site.report(0.4, out_of_service=[])
@@ -135,7 +148,7 @@ def test_bad_messages_are_counted_and_displace_no_reading(site):
         "unknown_id": {"time": at(0.3), "units": {"intruder": {"output_mw": 1}}},
     }
     site.begin(hour=0.4)
-    site.wait_for_metric("interval_wall_seconds", 3600)
+    wait_until_subscribed(site)
     lines = site.controller.stderr.count("\n")
     for reason, payload in bad.items():
         name, count = f"rejected_messages_total {reason}", 2 if reason == "too_large" else 200
@@ -152,16 +165,16 @@ def test_bad_messages_are_counted_and_displace_no_reading(site):
 def test_a_solver_that_crashes_is_replaced_and_merit_order_goes_out(site):
     (worker,) = site.controller.children()
     worker.suspend()
-    site.begin(hour=11.5, first_hour=12)
-    site.wait_until_solving(12)
+    site.begin(hour=1011.5, first_hour=1012)
+    site.wait_until_solving(1012)
     worker.kill()
-    message = site.dispatch(12)
+    message = site.dispatch(1012)
     assert message["status"] == "fallback"
     assert "signal 9" in message["reason"]
     assert "merit order" in message["reason"]
 
-    site.move_to(12.5)
-    assert site.dispatch(13)["status"] == "secure"
+    site.move_to(1012.5)
+    assert site.dispatch(1013)["status"] == "secure"
 
 
 def test_a_solver_that_hangs_is_replaced_and_the_last_dispatch_goes_out(site):
@@ -180,13 +193,13 @@ def test_a_solver_that_hangs_is_replaced_and_the_last_dispatch_goes_out(site):
 
 
 def test_a_trip_does_not_wait_for_a_long_solve(site):
-    site.begin(hour=15.1, first_hour=15)
-    site.delivered(15)
+    site.begin(hour=1015.1, first_hour=1015)
+    site.delivered(1015)
     site.controller.children()[0].suspend()
-    site.move_to(15.5)
-    site.wait_until_solving(16)
-    site.report(15.5, out_of_service=["gen-2"])
-    for message in (site.dispatch(15, revision=1), site.dispatch(16)):
+    site.move_to(1015.5)
+    site.wait_until_solving(1016)
+    site.report(1015.5, out_of_service=["gen-2"])
+    for message in (site.dispatch(1015, revision=1), site.dispatch(1016)):
         assert len(message["setpoints"]["generators"]) == 2
 
 

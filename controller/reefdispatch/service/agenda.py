@@ -46,7 +46,7 @@ def choose(
     `left_s` is the wall time until the next interval starts, which is the deadline of both.
     """
     is_owed = coming is not None and coming.trigger == "schedule"
-    if is_owed and left_s < max(lead_s / 2, LEAST_USEFUL_S):
+    if is_owed and left_s < max(min(lead_s / 2, 3 * PROMPT_S), LEAST_USEFUL_S):
         return coming
     return (under_way or coming) if left_s >= LEAST_USEFUL_S else None
 

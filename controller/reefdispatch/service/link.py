@@ -107,6 +107,7 @@ class Link:
         """Have the broker send a subscribed topic's retained message again."""
         with self._lock:
             if self._session:
+                # The embedded broker replays nothing to a subscription that it already has.
                 self._session.client.unsubscribe(self._full(topic))
                 self._session.client.subscribe(self._full(topic), qos=1)
 

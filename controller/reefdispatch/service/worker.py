@@ -24,7 +24,7 @@ def serve(pipe: Connection) -> None:
     while True:
         method, arguments = pipe.recv()
         if method == "dispatch":
-            result = dispatcher.dispatch(*arguments, lambda best: pipe.send(("progress", best)))
+            result = dispatcher.dispatch(arguments[0], lambda best: pipe.send(("progress", best)))
             pipe.send(("result", result))
         else:
             pipe.send(("result", dispatcher.rival(*arguments)))
