@@ -1,13 +1,14 @@
 """Keeps the later intervals within reach of the ramps. The network is left out of this."""
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.sparse import block_array, eye_array, kron
 
 from reefdispatch.arrays import Floats
+from reefdispatch.deadline import Deadline
 from reefdispatch.problem import Problem
 from reefdispatch.problem.continuity import ramp_mw
 from reefdispatch.problem.controls import Controls
+from reefdispatch.refine.linear import LinearProgram
 
 _ALLOWANCE = 0.05  # Of a later load: for losses and forecast error, where more power is the need.
 _FALL_ALLOWANCE = 0.02
@@ -74,10 +75,14 @@ class LookAhead:
         ]
         lower = np.append(self._controls.lower[self._units], np.tile(self._lowest, later))
         upper = np.append(self._controls.upper[self._units], np.tile(self._highest, later))
-        result = linprog(
-            np.concatenate([np.zeros(len(lower)), np.ones(units), [1e6], np.full(later, 1e3)]),
-            A_ub=block_array([blocks for blocks, _ in rows]),
-            b_ub=np.concatenate([bound for _, bound in rows]),
-            bounds=[*zip(lower, upper, strict=True), *[(0, None)] * (units + later + 1)],
+        prices = np.concatenate([np.zeros(len(lower)), np.ones(units), [1e6], np.full(later, 1e3)])
+        others = (0, units + later + 1)
+        program = LinearProgram(
+            prices, np.pad(lower, others), np.pad(upper, others, constant_values=np.inf)
         )
-        return result.x[units : len(lower)].reshape(later, units) if result.success else None
+        program.require(
+            block_array([blocks for blocks, _ in rows]),
+            np.concatenate([bound for _, bound in rows]),
+        )
+        solution = program.solve(Deadline())
+        return None if solution is None else solution[units : len(lower)].reshape(later, units)

@@ -1,18 +1,24 @@
 """The interior-point method, as stages of one solve."""
 
-import numpy as np
-
 from reefdispatch.arrays import Floats
 from reefdispatch.deadline import Deadline
 from reefdispatch.dispatch.best import Best
 from reefdispatch.dispatch.judge import Plan
 from reefdispatch.dispatch.outages import GivenUp, Triage
 from reefdispatch.problem import Assessment, Problem
-from reefdispatch.refine.continuous import Optimum, attempt, optimise
+from reefdispatch.refine.continuous import Optimum, optimise
 from reefdispatch.refine.model import Goal
-from reefdispatch.refine.steps import better_neighbours, fix_step_by_step, with_steps
+from reefdispatch.refine.steps import (
+    better_neighbours,
+    fix_at_once,
+    fix_step_by_step,
+    is_on_steps,
+    with_steps,
+)
 
 _CORRECTIONS = 5
+_NEGLIGIBLE_GAP = 5e-6  # Of the cost.
+_NEGLIGIBLE_STEPS = 4  # Their wear.
 
 
 class Refinement:
@@ -28,19 +34,9 @@ class Refinement:
             return None
         with self._best.stage("interior_point"):
             relaxed = optimise(self.working, self._near(start), self._deadline)
-            if relaxed and not len(self.working.controls.free_stepped):
+            if relaxed and is_on_steps(relaxed):
                 self._offer(relaxed)
         return relaxed
-
-    def without_switching(self, start: Floats | Optimum) -> Optimum | None:
-        """Most intervals need no tap or shunt to move, so that quick answer comes first."""
-        wear = self.working.wear
-        if wear is None or not len(wear.columns):
-            return None
-        with self._best.stage("interior_point"):
-            still = self.working.pinned(wear.columns, wear.last_position)
-            found = attempt(still, self._near(start), self._deadline.share(0.6), Goal.CHEAPEST)
-            return self._hold(found) if found and found.solution.solved else None
 
     def secure_outages(self, intact: Optimum) -> Optimum | None:
         everything = self.working.variant(outages=self._judge.problem.outages)
@@ -56,8 +52,15 @@ class Refinement:
             return relaxed
         with self._best.stage("interior_point"):
             self.working = self._judge.guarded(self.working, Plan(self._judge, relaxed.checked))
-            fixed = fix_step_by_step(self.working, relaxed, self._deadline.share(0.7))
-            return self._hold(fixed or relaxed)
+            stepped = self._hold(fix_at_once(self.working, relaxed, self._deadline) or relaxed)
+            if self._is_improvable(stepped, relaxed) and (
+                slowly := fix_step_by_step(self.working, relaxed, self._deadline)
+            ):
+                stepped = self.better_of(stepped, self._hold(slowly))
+        return stepped
+
+    def better_of(self, one: Optimum, other: Optimum) -> Optimum:
+        return min(one, other, key=lambda found: (not is_on_steps(found), found.checked.fitness))
 
     def at_steps(self, settings: Floats, voltages: Floats | None) -> Optimum | None:
         """The optimum with the taps and shunts that these settings have."""
@@ -66,40 +69,38 @@ class Refinement:
             found = optimise(pinned, Assessment(pinned, settings, voltages), self._deadline)
             return found and self._hold(found)
 
-    def try_neighbours(self, stepped: Optimum, relaxed: Optimum, share: float = 1.0) -> None:
-        deadline = self._deadline.share(share)
-        if len(self.working.controls.free_stepped) and not self._deadline.passed:
+    def try_neighbours(self, stepped: Optimum, relaxed: Optimum) -> None:
+        if self._is_improvable(stepped, relaxed):
             with self._best.stage("neighbours"):
-                for better in better_neighbours(self.working, stepped, relaxed, deadline):
+                for better in better_neighbours(self.working, stepped, relaxed, self._deadline):
                     self._hold(better)
 
     def _hold(self, found: Optimum) -> Optimum:
         """Offer it, and correct it for as long as it is between steps or lacks confidence."""
         plan = self._offer(found)
         for _ in range(_CORRECTIONS):
-            stepped = self.working.columns.stepped
-            on_steps = np.allclose(plan.settings[stepped], found.checked.settings[stepped])
             if self._deadline.passed:
                 break
             if found.checked.broken_states and found.solution.solved and self._judge.is_guarding:
                 self.working = self._judge.eased(self.working)
             elif any(plan.lacks) and not found.checked.broken_states:
                 self.working = self._judge.guarded(self.working, plan, only_tighter=True)
-            elif on_steps:
+            elif is_on_steps(found):
                 break
-            if (again := self._reoptimise(found, plan.settings)) is None:
+            if (again := fix_at_once(self.working, found, self._deadline)) is None:
                 break
             found, plan = again, self._offer(again)
         return found
 
-    def _reoptimise(self, near: Optimum, settings: Floats) -> Optimum | None:
-        """On the same steps if they still allow it, and else on new ones."""
-        working, deadline = self.working, self._deadline
-        same = attempt(with_steps(working, settings), near, deadline, near.goal)
-        if same is None or not same.checked.broken_states:
-            return same
-        relaxed = optimise(working, near, deadline)
-        return relaxed and fix_step_by_step(working, relaxed, deadline)
+    def _is_improvable(self, stepped: Optimum, relaxed: Optimum) -> bool:
+        """Other steps can gain no more than the gap to the relaxed optimum."""
+        if self._deadline.passed or not len(self.working.controls.free_stepped):
+            return False
+        wear, gap = self.working.wear, stepped.checked.fitness - relaxed.checked.fitness
+        negligible = _NEGLIGIBLE_GAP * abs(relaxed.checked.objective)
+        if wear:
+            negligible += _NEGLIGIBLE_STEPS * wear.dollars_per_step.max(initial=0.0) / wear.hours
+        return gap > negligible or not is_on_steps(stepped)
 
     def _near(self, start: Floats | Optimum) -> Assessment | Optimum:
         return start if isinstance(start, Optimum) else Assessment(self.working, start)

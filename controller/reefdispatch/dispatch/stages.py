@@ -80,34 +80,35 @@ class Solve:
                 working = working.variant(outages=[*known, *broken[-2:]])
 
     def _search_then_refine(self, start: Floats | Optimum) -> None:
-        refinement = self.refinement
+        seen: list[float] = []
+
+        def refine(candidate: Floats | Optimum) -> None:
+            relaxed = self.refinement.relax(candidate)
+            if relaxed and not any(
+                math.isclose(relaxed.checked.fitness, f, rel_tol=1e-5) for f in seen
+            ):
+                seen.append(relaxed.checked.fitness)
+                self.refinement.try_neighbours(self.refinement.onto_steps(relaxed), relaxed)
+
         # The last interval's optimum is a few iterations away, so a short budget goes there first.
-        if self._is_warm and (
-            relaxed := refinement.relax(refinement.without_switching(start) or start)
-        ):
-            refinement.try_neighbours(refinement.onto_steps(relaxed), relaxed, share=0.5)
-            seen = [relaxed.checked.fitness]
-        else:
-            seen = []
-        deadline = self._deadline.share(_SEARCH_SHARE)
-        best, *others = self.search.all_controls(refinement.working, self._starts, deadline)
+        if self._is_warm:
+            refine(start)
+        refined, deadline = self.best.plan, self._deadline.share(_SEARCH_SHARE)
+        best, *others = self.search.all_controls(self.refinement.working, self._starts, deadline)
+        gained = not math.isclose(
+            refined.checked.fitness, self.best.plan.checked.fitness, rel_tol=2e-4
+        )
+        if seen and not gained and not refined.checked.broken_states and not any(refined.lacks):
+            return  # The search has found nothing better to refine.
         # Neither the costs nor the power flow are convex, so another start may end lower.
         for settings in [best, self._starts[-1], *others][:_CANDIDATES_REFINED]:
-            if (relaxed := refinement.relax(settings)) is None:
-                return
-            fitness = relaxed.checked.fitness
-            if not any(math.isclose(fitness, other, rel_tol=1e-5) for other in seen):
-                seen.append(fitness)
-                refinement.try_neighbours(refinement.onto_steps(relaxed), relaxed)
+            refine(settings)
 
     def _refine_then_search_steps(self, start: Floats | Optimum) -> None:
         refinement = self.refinement
-        if self._judge.gives_up_outages:
-            relaxed = refinement.relax(start)
-            if relaxed and not relaxed.checked.broken_states:
-                relaxed = refinement.secure_outages(relaxed)
-        else:
-            relaxed = refinement.relax(refinement.without_switching(start) or start)
+        relaxed = refinement.relax(start)
+        if self._judge.gives_up_outages and relaxed and not relaxed.checked.broken_states:
+            relaxed = refinement.secure_outages(relaxed)
         if relaxed is None:
             return
         stepped = refinement.onto_steps(relaxed)
@@ -116,5 +117,5 @@ class Solve:
         if settings is not None and (
             found := refinement.at_steps(settings, relaxed.checked.voltages)
         ):
-            stepped = min(stepped, found, key=lambda optimum: optimum.checked.fitness)
+            stepped = refinement.better_of(stepped, found)
         refinement.try_neighbours(stepped, relaxed)

@@ -99,7 +99,7 @@ class Assessment:
         """As the search has it."""
         _, squares, worst = np.array(list(self._sizes.values())).T
         totals = self.objective, self.violation_pu, squares.sum(), worst.max()
-        return float(Evaluation(*map(np.array, totals)).fitness)
+        return float(self.problem.rank(Evaluation(*map(np.array, totals))))
 
     @cached_property
     def violations(self) -> list[Violation]:

@@ -8,7 +8,7 @@ subject to  the AC power flow, and every limit                  intact, and afte
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,14 +51,6 @@ class Evaluation(NamedTuple):
     violation_squares: Floats
     worst_violation: Floats
 
-    @property
-    def fitness(self) -> Floats:
-        """Any secure candidate beats any insecure one."""
-        # Violations within the tolerance are priced, or the search would live off them.
-        priced = self.objective + 2 * np.abs(self.objective) * self.violation
-        secure = self.worst_violation < 0.9 * SECURE_TOLERANCE_PU
-        return np.where(secure, priced, INSECURE_FITNESS * (1 + self.violation))
-
 
 class Problem:
     """With `operating`, the scenario's `[operation]` table and ramps apply."""
@@ -82,7 +74,7 @@ class Problem:
 
         samples_mw = self._sample_renewables()
         self.renewable_units = np.array([unit.unit for unit in scenario.renewables], dtype=np.int64)
-        self._expected_mw = dict(zip(self.renewable_units, samples_mw.mean(axis=1), strict=True))
+        expected_mw = dict(zip(self.renewable_units, samples_mw.mean(axis=1), strict=True))
         # Power that cannot be there is never scheduled: none from the sun at night.
         most_mw = np.array([forecast.available_mw[unit.id][-1] for unit in scenario.renewables])
         self.controls = equipment_controls(
@@ -94,6 +86,7 @@ class Problem:
             self.controls, self.wear = continuing(scenario, self.controls, forecast, previous)
 
         self.fuel = FuelCost(grid.units, np.flatnonzero(self.circuit.topology.unit_on).tolist())
+        self.supply = Supply(self.circuit, self.controls, self.fuel, self.load_mva[0], expected_mw)
         self.compensation = CompensationCost(scenario.controllable_loads)
         self.confidence = scenario.settings.operation.confidence if operating else None
         self.uncertainty = [
@@ -124,7 +117,20 @@ class Problem:
         return self.intact if outage is None else self._after(outage)
 
     def fitness(self, population: Floats) -> Floats:
-        return self.evaluate(self.controls.decode(population)).fitness
+        return self.rank(self.evaluate(self.controls.decode(population)))
+
+    def rank(self, evaluation: Evaluation) -> Floats:
+        """Lower is better, and any secure candidate beats any insecure one."""
+        objective, violation, _, worst = evaluation
+        # Violations within the tolerance are priced, or the search would pass them off as savings.
+        priced = objective + 2 * self.dollars_per_pu(objective) * violation
+        secure = worst < 0.9 * SECURE_TOLERANCE_PU
+        return np.where(secure, priced, INSECURE_FITNESS * (1 + violation))
+
+    def dollars_per_pu(self, objective: Floats | float) -> Floats:
+        """A generous measure of what one pu beyond a limit might save in an hour."""
+        price: Floats = np.abs(objective) + self.grid.base_mva * self.supply.highest_price
+        return price
 
     def penalty_fitness(self, population: Floats) -> Floats:
         """The paper's fitness, whose optimum lies slightly outside the limits."""
@@ -183,10 +189,6 @@ class Problem:
 
     def pinned(self, columns: Ints, values: Floats) -> "Problem":
         return self.variant(controls=self.controls.narrowed(columns, values, values))
-
-    @cached_property
-    def supply(self) -> Supply:
-        return Supply(self.circuit, self.controls, self.fuel, self.load_mva[0], self._expected_mw)
 
     def _sample_renewables(self) -> Floats:
         """Stratified: one sample in each equally likely slice."""

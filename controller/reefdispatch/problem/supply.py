@@ -37,6 +37,9 @@ class Supply:
         for island in np.unique(self.unit_island[topology.unit_on]):
             units = np.flatnonzero(topology.unit_on & (self.unit_island == island))
             self._curves[island] = _Curve(fuel, units, lower[units], upper[units])
+        self.highest_price = max(
+            (np.abs(curve.prices).max() for curve in self._curves.values()), default=0.0
+        )
 
     @property
     def usual_demand_mw(self) -> Floats:
@@ -62,11 +65,11 @@ class _Curve:
         self._tables = [
             _marginal_costs(fuel, *unit) for unit in zip(units, lower_mw, upper_mw, strict=True)
         ]
-        self._prices = np.unique(np.concatenate([price for price, _ in self._tables]))
-        self._total_mw = self.output_mw(self._prices).sum(axis=0)
+        self.prices = np.unique(np.concatenate([price for price, _ in self._tables]))
+        self._total_mw = self.output_mw(self.prices).sum(axis=0)
 
     def price(self, demand_mw: float) -> float:
-        return float(np.interp(demand_mw, self._total_mw, self._prices))
+        return float(np.interp(demand_mw, self._total_mw, self.prices))
 
     def output_mw(self, price: float | Floats) -> Floats:
         return np.array([np.interp(price, *table) for table in self._tables])

@@ -43,9 +43,15 @@ def optimise(problem: Problem, near: Assessment | Optimum, deadline: Deadline) -
     ):
         return attempt(problem, near, deadline, Goal.LEAST_VIOLATING)
     strict = attempt(problem, near, deadline.share(0.9), Goal.CHEAPEST)
-    if strict is None or strict.solution.solved or not strict.checked.broken_states:
+    if _has_failed(strict) and isinstance(near, Optimum):  # A warm start can jam.
+        strict = attempt(problem, near.checked, deadline.share(0.6), Goal.CHEAPEST) or strict
+    if not _has_failed(strict):
         return strict
     return attempt(problem, near, deadline, Goal.LEAST_VIOLATING) or strict
+
+
+def _has_failed(found: Optimum | None) -> bool:
+    return found is not None and not found.solution.solved and bool(found.checked.broken_states)
 
 
 def attempt(

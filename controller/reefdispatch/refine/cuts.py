@@ -33,6 +33,7 @@ class Cuts:
     columns: Ints
     excess: Floats
     slope: Floats
+    cost_slope: Floats  # Wear is left out.
 
 
 def typical_size(problem: Problem) -> Floats:
@@ -53,7 +54,9 @@ def excess_over_bounds(point: Assessment, outage: str | None) -> Floats | None:
     return excess.ravel()
 
 
-def binding(point: Assessment, outages: Sequence[str], earlier: Collection[Watch]) -> Cuts:
+def binding(
+    point: Assessment, outages: Sequence[str | None], earlier: Collection[Watch] = ()
+) -> Cuts:
     """The outages that press hardest on each bound, and the `earlier` ones that are still near."""
     size, pressing = typical_size(point.problem), defaultdict(list)
     for outage in outages:
@@ -65,7 +68,7 @@ def binding(point: Assessment, outages: Sequence[str], earlier: Collection[Watch
         for bound, rivals in pressing.items()
         for rank, (value, outage) in enumerate(sorted(rivals, reverse=True))
         if rank == 0
-        or (value > -_NEAR_PU * size[bound] and (rank == 1 or (outage, bound) in earlier))
+        or (value > -_NEAR_PU * size[bound] and (rank <= 2 or (outage, bound) in earlier))
     }
     return linearise(point, chosen, _MAX_SLOPES)
 
@@ -79,6 +82,7 @@ def linearise(point: Assessment, excess: dict[Watch, float], max_slopes: int) ->
     probes[np.arange(len(columns)) + 1, columns] += step
     probes = probes[:, problem.controls.leader]
     problem.variant(outages=(), start=point.voltages).evaluate(probes)
+    costs = np.sum(problem.costs(probes), axis=0)
 
     slope = np.zeros((len(watches), len(columns)))
     rows_of = defaultdict(list)
@@ -92,4 +96,6 @@ def linearise(point: Assessment, excess: dict[Watch, float], max_slopes: int) ->
         change = (results[1:, WANTED:] - results[0, WANTED:]) * (1 - 2 * is_lower)
         slope[rows] = np.where(results[1:, CONVERGED, None], change, 0.0).T / step
     values = np.array([excess[watch] for watch in watches])
-    return Cuts(tuple(watches), point.settings, columns, values, slope)
+    return Cuts(
+        tuple(watches), point.settings, columns, values, slope, (costs[1:] - costs[0]) / step
+    )

@@ -31,8 +31,7 @@ _WARM_OPTIONS = {
     "warm_start_slack_bound_push": 1e-3,
     "warm_start_mult_bound_push": 1e-3,
     "mu_strategy": "adaptive",
-    "mu_oracle": "probing",
-    "max_iter": 40,
+    "max_iter": 30,
 }
 # Neither building nor IPOPT's own set-up can be interrupted, so neither starts without this much
 # time in hand, for each variable and row.

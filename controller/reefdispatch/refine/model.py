@@ -5,7 +5,6 @@ from enum import Enum, auto
 
 import casadi as ca
 import numpy as np
-from numpy.typing import ArrayLike
 
 from reefdispatch.arrays import Bools, Floats, Ints
 from reefdispatch.powerflow.layout import RATIO, SHUNT_B, SHUNT_G, P, Q
@@ -17,7 +16,7 @@ from reefdispatch.refine.objective import add_costs
 from reefdispatch.refine.program import OBJECTIVE, Program, Symbol
 
 OBJECTIVE_SIZE = 1000.0  # Costs are scaled to about this.
-_VIOLATION_PRICE = 30 * OBJECTIVE_SIZE  # For each pu.
+_VIOLATION_PRICE = 30.0  # Times what a violation might save.
 _ANY_VM_PU = 0.3, 1.7
 
 
@@ -44,6 +43,9 @@ class Model:
     ) -> None:
         self.problem, self._elastic = problem, goal is not Goal.CHEAPEST
         self._watched = watched
+        cost = max(abs(float(problem.objective(settings))), 1e-3)
+        weight = OBJECTIVE_SIZE / cost
+        self._violation_price = _VIOLATION_PRICE * weight * float(problem.dollars_per_pu(cost))
         self.program = program = Program()
         columns, controls = problem.columns, problem.controls
         self._start = problem.circuit.flat_start if voltages is None else voltages
@@ -65,7 +67,6 @@ class Model:
             program.add_linear(same, self._vm[held], -1.0)
 
         if goal is not Goal.MOST_ROOM:
-            weight = OBJECTIVE_SIZE / max(abs(float(problem.objective(settings))), 1e-3)
             add_costs(program, problem, self.x, self.scale, settings, weight)
 
     def settings(self, x: Floats) -> Floats:
@@ -214,10 +215,10 @@ class Model:
             self._add_slack(rows[np.isfinite(self.program.row_lower[rows])], 1.0, weight)
             self._add_slack(rows[np.isfinite(self.program.row_upper[rows])], -1.0, weight)
 
-    def _add_slack(self, rows: Ints, sign: float, weight: ArrayLike) -> None:
+    def _add_slack(self, rows: Ints, sign: float, weight: float) -> None:
         slack = self.program.variables(0.0, np.inf, np.zeros(len(rows)))
         self.program.add_linear(rows, slack, sign)
-        self.program.add_linear(OBJECTIVE, slack, np.multiply(weight, _VIOLATION_PRICE))
+        self.program.add_linear(OBJECTIVE, slack, weight * self._violation_price)
 
 
 def _flows(*symbols: Symbol) -> list[Symbol]:

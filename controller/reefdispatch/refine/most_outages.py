@@ -7,7 +7,6 @@ of that violation in the program before, so the sum comes to count the outages t
 import time
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.sparse import coo_array, csr_array, hstack
 
 from reefdispatch.arrays import Floats
@@ -21,6 +20,7 @@ from reefdispatch.refine.cuts import (
     linearise,
     typical_size,
 )
+from reefdispatch.refine.linear import LinearProgram
 
 # How far each linearisation is trusted, as a share of each control's range.
 _REACHES = 0.3, 0.2, 0.15, *[0.1] * 4, *[0.05] * 4, 0.02, 0.02, 0.01, 0.005
@@ -34,7 +34,6 @@ def withstand_most(point: Assessment, deadline: Deadline) -> Assessment:
     problem, best, turn_s = point.problem, point, 0.0
     states = [None, *problem.outages]
     violation = np.array([point.broken_states.get(name, 0.0) + 0.05 for name in states])
-    binding: set[Watch] = set()
     for reach in _REACHES:
         if deadline.left_s < turn_s or not best.broken_states or point.measured is None:
             break
@@ -45,7 +44,7 @@ def withstand_most(point: Assessment, deadline: Deadline) -> Assessment:
         limits = np.array([problem.controls.lower, problem.controls.upper])[:, cuts.columns]
         room = reach * (limits[1] - limits[0])
         box = (limits - point.settings[cuts.columns]).clip(-room, room)
-        if (step := _step(cuts, states, weights, box, binding, deadline)) is None:
+        if (step := _step(cuts, states, weights, box, deadline)) is None:
             break
         settings = point.settings.copy()
         settings[cuts.columns] += step[0]
@@ -80,10 +79,9 @@ def _step(
     states: list[str | None],
     weights: Floats,
     box: Floats,
-    binding: set[Watch],
     deadline: Deadline,
 ) -> tuple[Floats, Floats] | None:
-    """The move within the box, and each state's violation after it. Updates `binding`."""
+    """The move within the box, and each state's violation after it."""
     index = {name: position for position, name in enumerate(states)}
     state = np.array([index[name] for name, _ in cuts.watches], dtype=np.int64)
     # Each move is split in a rise and a fall, as shares of the box, and both cost a little.
@@ -95,23 +93,17 @@ def _step(
     )
     matrix = hstack([csr_array(effect), own_slack], format="csr")
     cost = np.concatenate([np.full(moves, 0.002), weights])
-    bounds = [(0, 1)] * moves + [(0, None)] * len(states)
+    program = LinearProgram(cost, 0.0, np.append(np.ones(moves), np.full(len(states), np.inf)))
 
     # Most rows never bind, so they enter only once a solution breaks them.
-    used = np.array([watch in binding for watch in cuts.watches], dtype=bool)
-    x = np.zeros(len(cost))
-    while True:
-        missed = np.where(used, 0.0, matrix @ x + cuts.excess)
-        worst = np.argsort(-missed * weights[state])[:_ROWS_AT_A_TIME]
-        if x.any() and not (missed > 1e-6).any():
-            break
-        used[worst[missed[worst] > 1e-6]] = True
-        options = {"time_limit": min(max(deadline.left_s, 0.0), 1e9), "presolve": False}
-        result = linprog(cost, matrix[used], -cuts.excess[used], bounds=bounds, options=options)
-        if not result.success or not result.x.any():
+    unused, x = np.ones(len(state), dtype=bool), np.zeros(len(cost))
+    while len(broken := np.flatnonzero(unused & (matrix @ x + cuts.excess > 1e-6))):
+        urgency = (matrix @ x + cuts.excess)[broken] * weights[state[broken]]
+        entering = broken[np.argsort(-urgency)[:_ROWS_AT_A_TIME]]
+        program.require(matrix[entering], -cuts.excess[entering])
+        unused[entering] = False
+        if (solution := program.solve(deadline)) is None:
             return None
-        x = result.x
-    binding.clear()
-    binding.update(cuts.watches[row] for row in np.flatnonzero(matrix @ x + cuts.excess > -1e-3))
+        x = solution
     rise, fall = np.split(x[:moves], 2)
     return rise * box[1] + fall * box[0], x[moves:]

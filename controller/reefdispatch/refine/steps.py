@@ -8,7 +8,9 @@ import numpy as np
 from reefdispatch.arrays import Floats, Ints
 from reefdispatch.deadline import Deadline
 from reefdispatch.problem import Problem
-from reefdispatch.refine.continuous import Optimum, attempt, optimise
+from reefdispatch.refine.continuous import Optimum, attempt
+from reefdispatch.refine.model import Goal
+from reefdispatch.refine.rounding import steps_near
 
 _ON_A_STEP = 0.02
 _MAX_ROUNDS = 16
@@ -25,6 +27,18 @@ def with_steps(problem: Problem, settings: Floats) -> Problem:
     return problem.pinned(stepped, settings[stepped].round())
 
 
+def is_on_steps(optimum: Optimum) -> bool:
+    position = optimum.checked.settings[optimum.checked.problem.columns.stepped]
+    return bool(np.allclose(position, position.round(), rtol=0, atol=1e-3))
+
+
+def fix_at_once(problem: Problem, near: Optimum, deadline: Deadline) -> Optimum | None:
+    """The quick way onto steps. None if out of time."""
+    settings = steps_near(near.checked.under(problem), deadline.share(0.5))
+    goal = near.goal if near.checked.broken_states else Goal.CHEAPEST
+    return attempt(with_steps(problem, settings), near, deadline, goal)
+
+
 def fix_step_by_step(problem: Problem, relaxed: Optimum, deadline: Deadline) -> Optimum | None:
     """Pin those nearest to a step, let the rest make up for it, and repeat. None if out of time."""
     current: Optimum | None = relaxed
@@ -33,25 +47,43 @@ def fix_step_by_step(problem: Problem, relaxed: Optimum, deadline: Deadline) -> 
         if current is None or not len(loose):
             break
         position = current.checked.settings[loose]
-        step, distance = position.round(), np.abs(position - position.round())
-        affordable = int(np.clip(deadline.left_s / (1.5 * current.seconds), 1, rounds_left))
+        distance = np.abs(position - position.round())
+        # Much of the time is kept for second tries and corrections.
+        affordable = int(np.clip(deadline.left_s / (3 * current.seconds), 1, rounds_left))
         between = np.sort(distance[distance > _ON_A_STEP])
         reach = between[math.ceil(len(between) / affordable) - 1] if len(between) else _ON_A_STEP
-        chosen = distance <= reach
-
-        pinned = problem.pinned(loose[chosen], step[chosen])
-        found = optimise(pinned, current, deadline)
-        if found and found.checked.fitness > current.checked.fitness + _COSTLY * abs(
-            current.checked.fitness
-        ):
-            hardest = np.argmax(np.where(chosen, distance, -1))
-            step[hardest] += np.sign(position[hardest] - step[hardest])
-            other_way = problem.pinned(loose[chosen], step[chosen])
-            second = optimise(other_way, current, deadline)
-            if second and second.checked.fitness < found.checked.fitness:
-                pinned, found = other_way, second
-        problem, current = pinned, found
+        problem, current = _pin(problem, loose[distance <= reach], current, deadline)
     return current
+
+
+def _pin(
+    problem: Problem, columns: Ints, current: Optimum, deadline: Deadline
+) -> tuple[Problem, Optimum | None]:
+    """At the nearest steps, or another way if that turns out costly."""
+    goal = current.goal if current.checked.broken_states else Goal.CHEAPEST
+    acceptable = current.checked.fitness + _COSTLY * abs(current.checked.fitness)
+    tries = []
+    for steps in _roundings(current.checked.settings[columns]):
+        pinned = problem.pinned(columns, steps)
+        if (found := attempt(pinned, current, deadline, goal)) is None:
+            break
+        tries.append((pinned, found))
+        if found.checked.fitness <= acceptable:
+            break
+    if not tries:
+        return problem, None
+    pinned, found = min(tries, key=lambda pair: pair[1].checked.fitness)
+    if found.checked.broken_states and not found.solution.solved:
+        return pinned, attempt(pinned, current, deadline, Goal.LEAST_VIOLATING)
+    return pinned, found
+
+
+def _roundings(position: Floats) -> list[Floats]:
+    nearest = position.round()
+    offset = position - nearest
+    hardest, other_way = np.abs(offset).argmax(), nearest.copy()
+    other_way[hardest] += np.sign(offset[hardest])
+    return [nearest, other_way] if abs(offset[hardest]) > _ON_A_STEP else [nearest]
 
 
 def better_neighbours(
@@ -83,6 +115,10 @@ def _promising(stepped: Ints, best: Optimum, relaxed: Optimum) -> Ints:
     """No step gains more than the gap to the relaxed optimum, so a far stronger pull overshoots."""
     cost = max(abs(best.checked.fitness), 1e-9)
     gap = max((best.checked.fitness - relaxed.checked.fitness) / cost, _SMALLEST_GAP)
-    pull = np.abs(best.pull[stepped])
+    pull = np.abs(best.pull)
+    if wear := best.checked.problem.wear:
+        unmoved = best.checked.settings[wear.columns].round() == wear.last_position
+        pull[wear.columns] -= unmoved * wear.dollars_per_step / wear.hours / cost
+    pull = pull[stepped]
     worth = (pull > _WORTH_TRYING) & ((pull < 300 * gap) | bool(best.checked.broken_states))
     return stepped[worth][np.argsort(np.abs(np.log(pull[worth] / gap)))]
