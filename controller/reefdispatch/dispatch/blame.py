@@ -1,5 +1,7 @@
 """Violations in words."""
 
+import math
+
 from reefdispatch.contract.dispatch import Violation
 
 _QUANTITIES = {
@@ -28,6 +30,7 @@ def in_words(violation: Violation) -> str:
         )
     what, unit, digits = _QUANTITIES[violation.kind]
     beyond = value - violation.limit
+    digits = max(digits, 1 - math.floor(math.log10(abs(beyond) or 1.0)))
     return (
         f"{where}: {what} {element}. It is {value:.{digits}f} {unit}, which is {abs(beyond):.3g} "
         f"{'above' if beyond > 0 else 'below'} its limit of {violation.limit:.6g}."

@@ -159,13 +159,19 @@ def _solve(
     point = near.checked if isinstance(near, Optimum) else near
     # Voltages that break limits by far are a worse start than flat ones.
     voltages = point.voltages if point.broken_states.get(None, 0.0) < 0.1 else None
-    known = isinstance(near, Optimum)
-    watched = near.stressed if isinstance(near, Optimum) else np.ones(len(problem.at.angle), bool)
-    model = Model(problem, exact, point.settings, voltages, goal, watched)
+    settings, renewables = point.settings.copy(), problem.renewable_units
+    if point.problem.forecast is not problem.forecast:
+        # Beyond its samples, an uncertainty cost has no curvature to guide Newton's method.
+        settings[renewables] = [np.median(cost.available_mw) for cost in problem.uncertainty]
+    earlier = near if isinstance(near, Optimum) else None
+    watched = earlier.stressed if earlier else np.ones(len(problem.at.angle), dtype=bool)
+    model = Model(problem, exact, settings, voltages, goal, watched)
     if cuts is not None:
         model.add_cuts(cuts)
-    structure = model.program.structure
-    warm = near.solution if isinstance(near, Optimum) and near.structure == structure else None
+    structure, warm = model.program.structure, None
+    if earlier and earlier.structure == structure:
+        warm = replace(earlier.solution, x=earlier.solution.x.copy())
+        warm.x[model.x[renewables]] = model.program.start[model.x[renewables]]
     solution = ipopt.solve(model.program, deadline, warm)
     if solution is None or not np.isfinite(solution.x).all():
         return None
@@ -174,7 +180,7 @@ def _solve(
     checked = Assessment(problem, settings, model.voltages(solution.x))
     return Optimum(
         checked=checked,
-        stressed=_stressed(checked, exact) | (watched & known),
+        stressed=_stressed(checked, exact) | (watched & (earlier is not None)),
         solution=solution,
         goal=goal,
         structure=structure,
