@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import psutil
 import pytest
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 
 from reefdispatch.errors import InputError
 from reefdispatch.parallel import executors, run_jobs
@@ -106,6 +106,8 @@ def test_a_dask_cluster_does_the_jobs_and_survives_a_killed_worker(tmp_path):
     ) as cluster:
         their_pids = {nanny.pid for nanny in cluster.workers.values()}
         results = run_jobs(square, jobs, int, keep_in=None, cluster=cluster.scheduler_address)
+        with Client(cluster) as client, pytest.raises(InputError, match=r"install.*scheduler"):
+            executors._require_release(client, "0.0.0")
     assert results == [number**2 for number in range(12)]
     assert their_pids <= {int(path.name.split("-")[-1]) for path in starts(tmp_path)}
     assert len(starts(tmp_path, 2)) == 2

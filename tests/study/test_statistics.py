@@ -23,9 +23,9 @@ def test_anova_and_tukey_separate_only_what_is_far_apart():
 
 
 def test_the_rank_test_is_corrected_for_the_number_of_rivals():
-    # Five values all above five others: 2 of the 252 orders are as extreme.
-    p = statistics.rank_test_p({"own": SPREAD, "far": SPREAD + 10, "same": SPREAD}, "own")
-    assert p == pytest.approx({"far": 2 * 2 / 252, "same": 1})
+    # Five differences of one sign: 2 of the 32 patterns of signs are as extreme.
+    p = statistics.rank_test_p({"own": SPREAD, "far": 2 * SPREAD + 10, "same": SPREAD}, "own")
+    assert p == pytest.approx({"far": 2 * 2 / 32, "same": 1})
 
 
 def test_an_outlier_is_not_normal():

@@ -1,5 +1,6 @@
 """The two places where jobs can run, both as a `concurrent.futures.Executor`."""
 
+import logging
 import math
 import multiprocessing
 import os
@@ -9,8 +10,10 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 
 from reefdispatch.errors import InputError
 
@@ -65,14 +68,28 @@ def cluster_executor(address: str) -> Iterator[Executor]:
         ) from None
     if not address.strip():  # Dask would start a cluster of its own.
         raise InputError("--cluster: expected a scheduler's address, such as tcp://HOST:8786")
+    # It logs a traceback when the scheduler goes, which the error below says in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         raise InputError(f"--cluster {address}: no Dask scheduler answers ({error})") from None
     with client:
+        _require_release(client, version("reefdispatch"))
         if not client.nthreads():
             print(f"{address} has no workers yet: waiting for one", file=sys.stderr)
         yield client.get_executor(pure=False)
+
+
+def _require_release(client: Any, release: str) -> None:
+    """Results are filed under this release, so they must come from it."""
+    found = client.run(version, "reefdispatch", on_error="return")
+    try:
+        found["the scheduler"] = client.run_on_scheduler(version, "reefdispatch")
+    except ImportError:
+        found["the scheduler"] = None
+    if others := [machine for machine, theirs in found.items() if theirs != release]:
+        raise InputError(f"--cluster: install reefdispatch {release} on {', '.join(others)}")
 
 
 @contextmanager

@@ -68,7 +68,8 @@ def minimise(
         return search.result(converged=True)
 
     if algorithm.startswith("ce+"):
-        explorer = (CorrelatedCrossEntropy if self_tuning else CrossEntropy)(origin, rng)
+        kind: type[CrossEntropy] = CorrelatedCrossEntropy if self_tuning else CrossEntropy
+        explorer = kind(origin, rng)
         search.run(explorer, CE_SHARE, stop_when_converged)
         origin = explorer.hand_over(search.record.best)
     method = (SELF_TUNING_METHODS if self_tuning else METHODS)[algorithm.removeprefix("ce+")]

@@ -16,6 +16,7 @@ from reefdispatch.study.runs import CREDIT_PERIODS, checkpoints
 from reefdispatch.study.tables import by_mean
 
 CLOSE_UP = 4
+ROUNDING = 1e-16  # On a logarithmic scale, anything smaller is drawn here.
 RESOURCE_LABELS = {
     "wind_speed_m_s": "Wind speed, m/s",
     "irradiance_w_m2": "Irradiance, W/m²",
@@ -58,7 +59,7 @@ def convergence(results: CaseResults) -> Figure:
     for name, colour in _colours(results).items():
         mean = np.mean([run.curve for run in results.runs[name]], axis=0)
         width = 2.4 if name == results.subject else 1.3
-        excess = np.maximum(mean - floor, 1e-3 if is_grid else 1e-16)
+        excess = np.maximum(mean - floor, 1e-3 if is_grid else ROUNDING)
         whole.semilogy(evaluations, excess, color=colour, linewidth=width, label=name)
         if name in leaders:
             late.plot(evaluations[second_half], mean[second_half], color=colour, linewidth=width)
@@ -108,6 +109,13 @@ def substrate_credit(results: CaseResults) -> Figure | None:
 
 
 def _notched_boxes(panel: Axes, samples: dict[str, Floats], colours: dict[str, str]) -> None:
+    panel.ticklabel_format(axis="y", useOffset=False)
+    pooled = np.concatenate(list(samples.values()))
+    if pooled.min() >= 0 and pooled.max() > 100 * max(pooled.min(), ROUNDING):
+        # Boxes of the logarithms: on a logarithmic axis, a notch could reach below zero.
+        samples = {name: np.log10(np.maximum(values, ROUNDING)) for name, values in samples.items()}
+        panel.yaxis.set_major_locator(MaxNLocator(7, integer=True))
+        panel.yaxis.set_major_formatter("$10^{{{x:g}}}$")
     drawn = panel.boxplot(
         list(samples.values()),
         notch=True,
@@ -119,10 +127,6 @@ def _notched_boxes(panel: Axes, samples: dict[str, Floats], colours: dict[str, s
     for box, name in zip(drawn["boxes"], samples, strict=True):
         box.set(facecolor=(colours[name], 0.6), edgecolor=colours[name])
     panel.set_xticklabels(list(samples), rotation=35, ha="right", rotation_mode="anchor")
-    panel.ticklabel_format(axis="y", useOffset=False)
-    values = np.concatenate(list(samples.values()))
-    if values.max() > 100 * values.min() > 0:
-        panel.set_yscale("log")
 
 
 def _colours(results: CaseResults) -> dict[str, str]:

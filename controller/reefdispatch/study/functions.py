@@ -12,16 +12,19 @@ SCHWEFEL_DEPTH = 418.9828872724338
 
 
 def rosenbrock(x: Floats) -> Floats:
-    return np.sum(100 * (x[:, :-1] ** 2 - x[:, 1:]) ** 2 + (x[:, :-1] - 1) ** 2, axis=1)
+    terms: Floats = 100 * (x[:, :-1] ** 2 - x[:, 1:]) ** 2 + (x[:, :-1] - 1) ** 2
+    return terms.sum(axis=1)
 
 
 def schwefel(x: Floats) -> Floats:
-    return np.sum(SCHWEFEL_DEPTH - x * np.sin(np.sqrt(np.abs(x))), axis=1)
+    terms: Floats = SCHWEFEL_DEPTH - x * np.sin(np.sqrt(np.abs(x)))
+    return terms.sum(axis=1)
 
 
 def griewank(x: Floats) -> Floats:
     ripples = np.prod(np.cos(x / np.sqrt(np.arange(1, x.shape[1] + 1))), axis=1)
-    return 1 + np.sum(x**2, axis=1) / 4000 - ripples
+    value: Floats = 1 + np.sum(x**2, axis=1) / 4000 - ripples
+    return value
 
 
 FUNCTIONS: dict[str, tuple[Callable[[Floats], Floats], float]] = {

@@ -68,9 +68,9 @@ def compare(samples: Samples) -> Comparison | None:
 
 
 def rank_test_p(samples: Samples, subject: str) -> dict[str, float]:
-    """Mann and Whitney's test of each rival against `subject`, with Holm's correction."""
-    rivals = [name for name in samples if name != subject]
-    raw = {name: stats.mannwhitneyu(samples[name], samples[subject]).pvalue for name in rivals}
+    """Wilcoxon's signed-rank test of each rival against `subject`, with Holm's correction."""
+    rivals = {name: runs - samples[subject] for name, runs in samples.items() if name != subject}
+    raw = {name: stats.wilcoxon(gap).pvalue if gap.any() else 1.0 for name, gap in rivals.items()}
     corrected, floor = {}, 0.0
     for position, name in enumerate(sorted(rivals, key=raw.__getitem__)):
         floor = corrected[name] = min(1.0, max(floor, float(raw[name]) * (len(rivals) - position)))

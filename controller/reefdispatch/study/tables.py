@@ -50,8 +50,7 @@ def tests(results: CaseResults, comparison: Comparison) -> Table:
             return UNKNOWN
         if rank_p[name] >= SIGNIFICANCE:
             return "no clear difference"
-        wins = np.sign(fitness[subject][:, None] - fitness[name]).sum()
-        return "better" if wins > 0 else "worse"
+        return "better" if np.median(fitness[name] - fitness[subject]) < 0 else "worse"
 
     header = ["Algorithm", "Normality p", "Tukey rank", "Tukey rank among the paper's four"]
     rows = [
@@ -65,7 +64,7 @@ def tests(results: CaseResults, comparison: Comparison) -> Table:
         ]
         for name in by_mean(results)
     ]
-    return Table([*header, "Mann–Whitney p", f"Against {subject}"], rows)
+    return Table([*header, "Wilcoxon p", f"Against {subject}"], rows)
 
 
 def tukey_pairs(results: CaseResults, comparison: Comparison) -> Table:
@@ -120,10 +119,10 @@ def dollars(value: float, digits: int = 2) -> str:
     return f"{value:z,.{digits}f}" if abs(value) < 1e9 else f"{value:.2e}"
 
 
-def probability(value: float | None) -> str:
+def probability(value: float | None, prefix: str = "") -> str:
     if value is None:
         return UNKNOWN
-    return "< 0.001" if value < 0.001 else f"{value:.3f}"
+    return "< 0.001" if value < 0.001 else f"{prefix}{value:.3f}"
 
 
 def _interval(estimate: Estimate, digits: int) -> str:

@@ -92,10 +92,10 @@ def _reference(results: CaseResults) -> str:
     cost = f"{dollars(results.reference_cost)} $/h"
     if results.best_known_cost is None:
         return (
-            "The scenario gives no best known cost, so the gap is the median cost's to the "
+            "The scenario gives no best known cost, so the gap is from the median cost to the "
             f"cheapest secure run, {cost}."
         )
-    return f"The gap is the median cost's to the best known secure cost, {cost}."
+    return f"The gap is from the median cost to the best known secure cost, {cost}."
 
 
 def _tests(report: Report, results: CaseResults) -> None:
@@ -105,17 +105,20 @@ def _tests(report: Report, results: CaseResults) -> None:
         report.text("ANOVA and Tukey's test need two algorithms or more, with runs that vary.")
         return
     differ = "differ" if comparison.anova_p < statistics.SIGNIFICANCE else "show no difference"
+    anova, kruskal = (
+        probability(p, prefix="= ") for p in (comparison.anova_p, comparison.kruskal_p)
+    )
     report.text(
-        f"At the 5% level, the means of the fitness {differ} (ANOVA: F = {comparison.anova_f:.3g}, "
-        f"p: {probability(comparison.anova_p)}; Kruskal–Wallis p: "
-        f"{probability(comparison.kruskal_p)})."
+        f"At the 5% level, the means of the fitness {differ}. "
+        f"ANOVA gives F = {comparison.anova_f:.3g} and p {anova}; Kruskal–Wallis gives p {kruskal}."
     )
     report.table(
         *tables.tests(results, comparison),
         note="Normality is by Shapiro–Wilk: below 0.05, the runs are not normal. An algorithm's "
         "rank is 1 plus the number that Tukey's test finds better. ANOVA and Tukey assume normal "
         "runs of equal spread, so one erratic algorithm can hide the differences among the rest. "
-        "The last two columns assume neither: they are a rank test, with Holm's correction.",
+        "The last two columns assume neither: they are a signed-rank test of the runs in pairs, "
+        "with Holm's correction.",
     )
     report.table(*tables.tukey_pairs(results, comparison), folded_as="Tukey's test for each pair")
 
