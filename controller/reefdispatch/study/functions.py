@@ -12,13 +12,13 @@ SCHWEFEL_DEPTH = 418.9828872724338
 
 
 def rosenbrock(x: Floats) -> Floats:
-    terms: Floats = 100 * (x[:, :-1] ** 2 - x[:, 1:]) ** 2 + (x[:, :-1] - 1) ** 2
-    return terms.sum(axis=1)
+    value: Floats = np.sum(100 * (x[:, :-1] ** 2 - x[:, 1:]) ** 2 + (x[:, :-1] - 1) ** 2, axis=1)
+    return value
 
 
 def schwefel(x: Floats) -> Floats:
-    terms: Floats = SCHWEFEL_DEPTH - x * np.sin(np.sqrt(np.abs(x)))
-    return terms.sum(axis=1)
+    value: Floats = np.sum(SCHWEFEL_DEPTH - x * np.sin(np.sqrt(np.abs(x))), axis=1)
+    return value
 
 
 def griewank(x: Floats) -> Floats:
