@@ -99,7 +99,7 @@ def backtest(
     seed: Seed = None,
     budget: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="Wall time for each dispatch. By default 0.25."),
+        typer.Option(metavar="SECONDS", help="Wall time for each dispatch. By default 0.5."),
     ] = None,
     every_nth_week: Annotated[
         int | None, typer.Option(metavar="N", help="Run only these weeks, starting with the first.")

@@ -65,7 +65,7 @@ class SimulatorSettings(Section):
 
 
 class BacktestSettings(Section):
-    budget_s: float = Field(default=0.25, gt=0)
+    budget_s: float = Field(default=0.5, gt=0)
     """Wall time for each dispatch."""
     response_minutes: float = Field(default=5.0, gt=0, le=1440)
     """From a trip or a large deviation until the new dispatch takes effect."""
