@@ -93,7 +93,7 @@ class Solve:
         # The last interval's optimum is a few iterations away, so a short budget goes there first.
         if self._is_warm:
             refine(start)
-        refined, deadline = self.best.plan, self._deadline.share(_SEARCH_SHARE)
+        refined, deadline = self.best.plan, self._deadline.share(_SEARCH_SHARE / (1 + len(seen)))
         best, *others = self.search.all_controls(self.refinement.working, self._starts, deadline)
         gained = not math.isclose(
             refined.checked.fitness, self.best.plan.checked.fitness, rel_tol=2e-4

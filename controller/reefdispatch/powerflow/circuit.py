@@ -65,7 +65,7 @@ class Circuit:
         """A row of results for each row of settings, with the `wanted` measurements last.
 
         `start` has each bus's angle and magnitude. With `warm`, the first eight rows' mean solution
-        is the start for the rest.
+        is the start for the rest, and each eight take their first step on the last eight's factors.
         """
         results = np.empty((len(settings), layout.WANTED + len(wanted)))
         solve_rows(

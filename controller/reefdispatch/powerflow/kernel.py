@@ -72,15 +72,22 @@ def _set_voltages(network: Network, work: Workspace) -> None:
 
 @kernel_part
 def _solve_lanes(
-    pattern: Pattern, network: Network, limits: Limits, tolerance: float, work: Workspace
-) -> None:
-    converged = spread(1.0)
-    while True:
-        converged = converge(pattern, network, work, converged, tolerance)
+    pattern: Pattern,
+    network: Network,
+    limits: Limits,
+    tolerance: float,
+    has_factors: bool,
+    work: Workspace,
+) -> bool:
+    """True if the factors that it leaves can serve the next rows."""
+    converged, has_factors = converge(pattern, network, work, spread(1.0), tolerance, has_factors)
+    measure_buses(pattern, work)
+    while limits.release_voltage and release_voltages(pattern, network, limits, work):
+        converged, _ = converge(pattern, network, work, converged, tolerance, False)
         measure_buses(pattern, work)
-        if not (limits.release_voltage and release_voltages(pattern, network, limits, work)):
-            break
+        has_factors = False
     put(work.summary, CONVERGED, converged)
+    return has_factors and not any_lane(converged < 1.0)
 
 
 def _compile(sources: int) -> Callable[..., int]:
@@ -106,14 +113,17 @@ def _compile(sources: int) -> Callable[..., int]:
         for index in wanted:
             flows_wanted |= index >= FLOW * len(start)
 
+        has_factors, has_mean = False, False
         for first_row in range(0, len(settings), WIDTH):
             _set_parameters(inputs, settings, first_row, work)
             assemble(pattern, network, inputs, work)
             _set_voltages(network, work)
-            _solve_lanes(pattern, network, limits, tolerance, work)
-            if warm and not any_lane(get(work.summary, CONVERGED) < 1.0):
+            has_factors = _solve_lanes(
+                pattern, network, limits, tolerance, warm and has_factors, work
+            )
+            if warm and not has_mean and not any_lane(get(work.summary, CONVERGED) < 1.0):
                 _start_from_mean_of_lanes(network, work)
-                warm = False
+                has_mean = True
             measure_branches(pattern, network, limits, work, flows_wanted)
             sum_violations(limits, work)
             for lane in range(min(WIDTH, len(settings) - first_row)):

@@ -89,9 +89,17 @@ def _advance(pattern: Pattern, work: Workspace, active: Lanes) -> None:
 
 @kernel_part
 def converge(
-    pattern: Pattern, network: Network, work: Workspace, alive: Lanes, tolerance: float
-) -> Lanes:
-    """Iterate the lanes that are `alive`, and return which of them converged."""
+    pattern: Pattern,
+    network: Network,
+    work: Workspace,
+    alive: Lanes,
+    tolerance: float,
+    has_factors: bool,
+) -> tuple[Lanes, bool]:
+    """Iterate the lanes that are `alive`, and return which of them converged.
+
+    `has_factors` says, before and after, that the workspace has the LU of a similar Jacobian.
+    """
     before, setbacks = spread(1e300), spread(0.0)
     for iteration in range(_MAX_ITERATIONS + 1):
         error = mismatch(pattern, network, work)
@@ -102,10 +110,11 @@ def converge(
         # A step on the old factors costs a third of a new one. Keep them if, at the present rate,
         # two or three such steps will finish the job.
         rate = error / before
-        if iteration == 0 or any_lane(active * (error * rate * rate * rate > tolerance)):
+        if not has_factors or any_lane(active * (error * rate * rate * rate > tolerance)):
             jacobian(pattern, work)
             factorise(pattern, work.jacobian, network.angle_is_free, work.vm_is_free)
+            has_factors = True
         substitute(pattern, work.jacobian, work.step)
         _advance(pattern, work, active)
         before = error
-    return alive * (error < tolerance)
+    return alive * (error < tolerance), has_factors

@@ -27,6 +27,7 @@ from reefdispatch.powerflow.layout import (
 )
 from reefdispatch.problem.continuity import Wear, continuing
 from reefdispatch.problem.controls import Controls, equipment_controls
+from reefdispatch.problem.cores import in_halves
 from reefdispatch.problem.costs import CompensationCost, FuelCost, UncertaintyCost
 from reefdispatch.problem.limits import sections, state_limits
 from reefdispatch.problem.states import State, circuit_of, sharing_after, state_inputs
@@ -139,12 +140,7 @@ class Problem:
 
     def evaluate(self, settings: Floats) -> Evaluation:
         """Also writes the reference units' outputs into `settings`."""
-        intact = self.intact.solve(settings, self._reference_p, self.start)
-        output_mw = intact[:, WANTED:] * self.grid.base_mva
-        settings[:, self.references] = np.where(intact[:, CONVERGED, None], output_mw, 0.0)
-        results = [intact[:, :WANTED]]
-        results += (self.state(name).solve(settings, _NOTHING, self.start) for name in self.outages)
-        states = np.array(results)
+        states = np.concatenate(in_halves(self._solve_states, settings), axis=1)
         states[states[:, :, CONVERGED] == 0] = NO_SOLUTION_PU
         states[0, :, VIOLATION_SUM] *= INTACT_WEIGHT
         total = states.sum(axis=0)
@@ -189,6 +185,14 @@ class Problem:
 
     def pinned(self, columns: Ints, values: Floats) -> "Problem":
         return self.variant(controls=self.controls.narrowed(columns, values, values))
+
+    def _solve_states(self, settings: Floats) -> Floats:
+        """The kernel's summary, by state and candidate."""
+        intact = self.intact.solve(settings, self._reference_p, self.start)
+        output_mw = intact[:, WANTED:] * self.grid.base_mva
+        settings[:, self.references] = np.where(intact[:, CONVERGED, None], output_mw, 0.0)
+        outages = (self.state(name).solve(settings, _NOTHING, self.start) for name in self.outages)
+        return np.array([intact[:, :WANTED], *outages])
 
     def _sample_renewables(self) -> Floats:
         """Stratified: one sample in each equally likely slice."""
