@@ -66,7 +66,7 @@ def main():
     parser.add_argument("--hours", type=int, default=1000)
     parser.add_argument("--faults", type=int, default=60)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--speed", type=float, default=5400, help="simulated seconds per second")
+    parser.add_argument("--speed", type=float, default=5000, help="simulated seconds per second")
     parser.add_argument("--out", type=Path, help="keep the logs and the journal in this new folder")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

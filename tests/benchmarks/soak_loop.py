@@ -14,6 +14,9 @@ from tests.support.recorder import Recorder
 from tests.support.waiting import free_port, http_get
 
 START = "2030-03-01T00:00:00Z"
+# Longer than the default, so that a solve has a quarter of a second even at full speed.
+LEAD_MINUTES = 45
+SHARED = ("--set", f"controller.lead_minutes={LEAD_MINUTES}")
 FIRST_START_S = 900  # It may have to compile the solver.
 
 
@@ -39,7 +42,7 @@ class Loop:
         self.controller = self.processes.start(
             "controller",
             *(*REEFDISPATCH, "run", self._options.scenario, "--broker", self.broker.url),
-            *("--clock", "simulator", "--state", self.state),
+            *("--clock", "simulator", "--state", self.state, *SHARED),
             *("--http", f"127.0.0.1:{self.http_port}"),
         )
         self.wait_until_ready()
@@ -50,6 +53,7 @@ class Loop:
             "simulator",
             *(*REEFSIM, "run", self._options.scenario, "--broker", self.broker.url),
             *("--speed", self._options.speed, "--seed", self._options.seed, "--start", START),
+            *SHARED,
         )
         self.simulator.wait_for(lambda: len(self.clocks()) > known, "a new clock")
 

@@ -10,6 +10,7 @@ from datetime import timedelta
 from typing import NamedTuple
 
 from reefdispatch.service.clock import rfc3339
+from tests.benchmarks.soak_loop import LEAD_MINUTES
 from tests.support.processes import REEFDISPATCH
 from tests.support.site import scrape
 
@@ -60,7 +61,7 @@ def _hours(loop, history):
     clocks = loop.clocks()
     ends = [*(tie.wall_time.timestamp() for tie in clocks[1:]), loop.ended_at]
     for tie, end in zip(clocks, ends, strict=True):
-        lead_s = HOUR.total_seconds() / 2 / tie.speed
+        lead_s = 60 * LEAD_MINUTES / tie.speed
         for start in (tie.first_interval + number * HOUR for number in itertools.count()):
             wall = (tie.wall_time + (start - tie.simulated_time) / tie.speed).timestamp()
             if wall > end:

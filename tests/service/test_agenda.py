@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from reefdispatch.contract.messages import MAX_SPEED, ClockMessage
 from reefdispatch.contract.scenario import ScenarioFile
 from reefdispatch.errors import InputError
-from reefdispatch.service.agenda import Task, allowance, choose, lead_time
+from reefdispatch.service.agenda import Task, allowance, choose, lead_time, patience_s
 from reefdispatch.service.alarm import IntervalTrigger
 from reefdispatch.service.clock import END_OF_TIME, Clock, interval_start
 from tests.service.samples import HOUR, at
@@ -48,8 +48,13 @@ def test_an_hourly_dispatch_may_use_nearly_all_of_its_lead_time():
     assert allowance(1800, None, 0.1, is_under_way=True).give_up_s < 60
 
 
-def test_a_slow_fallback_is_left_twice_its_time():
-    assert allowance(1800, None, 100, is_under_way=False).give_up_s < 1600
+def test_a_slow_fallback_is_left_three_times_its_time():
+    assert allowance(1800, None, 100, is_under_way=False).give_up_s < 1500
+
+
+def test_a_new_solver_is_awaited_only_while_a_fallback_still_fits():
+    assert patience_s(1800, fallback_s=0.1) == 60
+    assert patience_s(0.5, fallback_s=0.1) < 0
 
 
 def test_the_lead_time_is_less_than_the_interval():

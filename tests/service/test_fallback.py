@@ -49,6 +49,10 @@ def test_a_last_dispatch_that_no_longer_holds_is_passed_over(choose, asked, solv
     last = entry(1, setpoints={"generators": units, "taps": [tap]})
     assert choose(asked, None, last)[1] == "merit order"
 
+    hurried, name = choose(asked, None, last, left_s=0)
+    assert name.startswith("the last dispatch")
+    assert hurried.dispatch.violations
+
 
 def test_a_request_that_breaks_everything_still_gets_the_last_dispatch(choose, solved):
     broken = Request(forecast={"load_p_mw": [1, 2, 3], "load_q_mvar": []}, seed=1)

@@ -58,6 +58,16 @@ def allowance(
     if is_under_way:  # Devices are waiting, and the next interval needs time too.
         left_s = min(left_s / 2, PROMPT_S)
     margin_s = min(MARGIN_SHARE * left_s, MAX_MARGIN_S)
-    latest_s = left_s - max(margin_s, min(2 * fallback_s + PUBLISH_S, left_s / 2))
+    latest_s = left_s - max(margin_s, min(_reserve_s(fallback_s), left_s / 2))
     budget_s = min(budget_s or left_s, latest_s - margin_s)
     return Allowance(budget_s, min(latest_s, 1.5 * budget_s + OVERRUN_S))
+
+
+def patience_s(left_s: float, fallback_s: float) -> float:
+    """How long to wait for a solver that is being replaced."""
+    return min(left_s / 3, PROMPT_S, left_s - _reserve_s(fallback_s) - LEAST_USEFUL_S)
+
+
+def _reserve_s(fallback_s: float) -> float:
+    """A fallback shares its core with a solver that is overrunning or starting."""
+    return 3 * fallback_s + PUBLISH_S

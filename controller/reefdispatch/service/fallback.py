@@ -1,6 +1,8 @@
 """What goes out when the solver gives no result."""
 
 import logging
+import math
+import time
 from collections.abc import Callable
 
 from reefdispatch.contract.request import Decision, Request
@@ -26,9 +28,17 @@ class Fallbacks:
         self.seconds = 2 * self._dispatcher.check(request, setpoints).dispatch.solver.seconds
 
     def choose(
-        self, request: Request, best_so_far: Decision | None, last: Entry | None
+        self,
+        request: Request,
+        best_so_far: Decision | None,
+        last: Entry | None,
+        left_s: float = math.inf,
     ) -> tuple[Decision, str] | None:
-        """The first secure option, or else the one that breaks fewest limits, with its name."""
+        """The first secure option, or else the one that breaks fewest limits, with its name.
+
+        With one in hand, no other is tried unless `left_s` allows it.
+        """
+        last_try_at = time.monotonic() + left_s - 2 * self.seconds
         options: dict[str, Callable[[], Decision]] = {}
         if best_so_far:
             options["the best result so far"] = lambda: best_so_far
@@ -38,8 +48,10 @@ class Fallbacks:
             )
         options["merit order"] = lambda: self._dispatcher.merit_order(request)
 
-        insecure = []
+        insecure: list[tuple[Decision, str]] = []
         for name, evaluate in options.items():
+            if insecure and time.monotonic() > last_try_at:
+                break
             try:
                 decision = evaluate()
             except Exception:  # What made the solver fail may be in the request.

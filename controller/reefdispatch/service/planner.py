@@ -1,6 +1,7 @@
 """Sees each dispatch through, from falling due to its entry in the ledger."""
 
 import logging
+import math
 import time
 from dataclasses import dataclass
 from datetime import datetime
@@ -99,7 +100,9 @@ class Planner:
         began, now = time.monotonic(), clock.now()
         if self._solver.state != "idle":
             if self._solver_awaited_until is None:
-                self._solver_awaited_until = began + min(left_s / 3, agenda.PROMPT_S)
+                self._solver_awaited_until = began + agenda.patience_s(
+                    left_s, self._fallbacks.seconds
+                )
             if began < self._solver_awaited_until:
                 return self._solver_awaited_until - began
         self._solver_awaited_until = None
@@ -159,7 +162,8 @@ class Planner:
         self, task: Task, request: Request, best: Decision | None, failure: Failure, clock: Clock
     ) -> float:
         last = self._ledger.last_dispatch(task.interval_start)
-        chosen = self._fallbacks.choose(request, best, last)
+        left_s = clock.wall_seconds_until(task.interval_start)
+        chosen = self._fallbacks.choose(request, best, last, left_s if left_s > 0 else math.inf)
         if chosen is None:
             return IDLE_S
         decision, name = chosen
