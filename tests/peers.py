@@ -88,7 +88,7 @@ def worst_violation_pu(solved):
 
 
 def confirm_intact(problem, dispatch):
-    """The worst violation when PYPOWER solves the setpoints, starting at the dispatch's voltages."""
+    """The worst violation when PYPOWER solves the setpoints, from the dispatch's voltages."""
     case = pypower_case(problem, problem.columns.read(dispatch.setpoints))
     index = {name: bus for bus, name in enumerate(problem.grid.buses.ids)}
     for bus in dispatch.voltages:

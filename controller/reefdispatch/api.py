@@ -1,5 +1,6 @@
 """The library's functions, which `reefdispatch` exports."""
 
+import threading
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -15,6 +16,8 @@ from reefdispatch.scenario.load import load_scenario
 from reefdispatch.scenario.model import Scenario
 
 __all__ = ["Dispatch", "InputError", "Scenario", "load_scenario", "solve", "write_setpoints"]
+
+_ONE_AT_A_TIME = threading.Lock()  # Solvers are kept for reuse, and MUMPS is not thread-safe.
 
 
 def solve(
@@ -33,7 +36,7 @@ def solve(
     """
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
-    options = {
+    options: dict[str, object] = {
         "seed": seed,
         "budget_s": budget_s,
         "evaluations": evaluations,
@@ -42,14 +45,15 @@ def solve(
     }
     solver = _solver_settings(scenario, options)
     dispatcher = Dispatcher(scenario, operating=False, solver=solver)
-    dispatcher.warm_up()
     request = Request(
         forecast=nominal(scenario),
         seed=solver.seed,
         budget_s=solver.budget_s,
         evaluations=solver.evaluations,
     )
-    return dispatcher.dispatch(request).dispatch
+    with _ONE_AT_A_TIME:
+        dispatcher.warm_up()
+        return dispatcher.dispatch(request).dispatch
 
 
 def write_setpoints(net: Net, dispatch: Dispatch) -> None:

@@ -25,7 +25,7 @@ from reefdispatch.forecast import nominal
 from reefdispatch.problem import Assessment, Problem
 from reefdispatch.problem.describe import grid_state_of, setpoints_of, voltages_of
 from reefdispatch.refine import ipopt
-from reefdispatch.refine.continuous import Optimum
+from reefdispatch.refine.optimum import Optimum
 from reefdispatch.scenario.model import Scenario
 from reefdispatch.search.driver import minimise
 

@@ -9,7 +9,7 @@ from reefdispatch.dispatch.look_ahead import LookAhead
 from reefdispatch.dispatch.risk import Exposure, ForecastError, tightened
 from reefdispatch.problem import Assessment, Problem
 from reefdispatch.problem.problem import INSECURE_FITNESS
-from reefdispatch.refine.continuous import MAX_EXACT_OUTAGES
+from reefdispatch.refine.optimum import MAX_EXACT_OUTAGES
 
 _MARGIN_GROWTH = 1.1  # Each correction overshoots a little, so that few are needed.
 
@@ -62,7 +62,7 @@ class Plan:
 
     @cached_property
     def exposure(self) -> Exposure | None:
-        return self._judge.error and self._judge.error.exposure(self.checked)
+        return self._judge.error.exposure(self.checked) if self._judge.error else None
 
     @cached_property
     def ramp_shortfall_mw(self) -> float:

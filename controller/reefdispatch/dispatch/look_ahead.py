@@ -1,7 +1,9 @@
 """Keeps the later intervals within reach of the ramps. The network is left out of this."""
 
+from itertools import accumulate, pairwise
+
 import numpy as np
-from scipy.sparse import block_array, eye_array, kron
+from scipy.sparse import eye_array, kron, vstack
 
 from reefdispatch.arrays import Floats
 from reefdispatch.deadline import Deadline
@@ -21,6 +23,7 @@ class LookAhead:
         thermal = problem.circuit.topology.unit_on.copy()
         thermal[problem.renewable_units] = False
         self._controls, self._units = problem.controls, np.flatnonzero(thermal)
+        self._renewables = problem.renewable_units
         load_mw = np.array([interval.load_mw for interval in later])
         renewable_mw = np.array([interval.renewable_low_mw for interval in later])
         # Renewables can always be curtailed, but cannot be counted on.
@@ -43,46 +46,44 @@ class LookAhead:
         return float(missed.max(initial=0.0))
 
     def controls_within_reach(self, settings: Floats) -> Controls:
-        """Bounds that keep the nearest feasible path through the later intervals open."""
-        path_mw = self._nearest_path(settings[self._units])
-        if path_mw is None:
+        """Bounds that keep every later load within reach, as near to this dispatch as can be."""
+        spare_mw = settings[self._renewables].sum()
+        if (paths := self._nearest_paths(settings[self._units], spare_mw)) is None:
             return self._controls
-        lower, upper = (path_mw - self._reach).max(axis=0), (path_mw + self._reach).min(axis=0)
+        rising_mw, falling_mw = paths
+        lower, upper = (rising_mw - self._reach).max(axis=0), (falling_mw + self._reach).min(axis=0)
         return self._controls.narrowed(self._units, np.minimum(lower, upper), upper)
 
-    def _nearest_path(self, now_mw: Floats) -> Floats | None:
-        # A linear program over each unit's output in each interval, how far its present output
-        # moves, and the load that each interval misses. More output now would displace
-        # renewables, and less would have to be made up, so the present total stays.
-        units, later = len(now_mw), len(self._reach)
-        change = kron(
-            eye_array(later, later + 1, k=1) - eye_array(later, later + 1), eye_array(units)
+    def _nearest_paths(self, now_mw: Floats, spare_mw: float) -> Floats | None:
+        # A linear program. Its variables are the present outputs, how far they move, each unit's
+        # output in each later interval if load is high and if it is low, and the load missed then.
+        later, units = self._reach.shape
+        sizes = [units, units, later * units, later * units, later]
+        identity = eye_array(sum(sizes), format="csr")
+        present, moved, rising, falling, missed = (
+            identity[begin:end] for begin, end in pairwise(accumulate(sizes, initial=0))
         )
-        total = kron(eye_array(later + 1), np.ones((1, units)))
-        present, moved, missed = (
-            eye_array(units, units * (later + 1)),
-            -eye_array(units),
-            -eye_array(later + 1),
-        )
-        ramp = np.tile(self._ramp, later)
-        rows = [
-            ([change, None, None], ramp),
-            ([-change, None, None], ramp),
-            ([present, moved, None], now_mw),
-            ([-present, moved, None], -now_mw),
-            ([total, None, missed], np.append(now_mw.sum(), self._must_fall_to)),
-            ([-total, None, missed], -np.append(now_mw.sum(), self._must_rise_to)),
-        ]
-        lower = np.append(self._controls.lower[self._units], np.tile(self._lowest, later))
-        upper = np.append(self._controls.upper[self._units], np.tile(self._highest, later))
-        prices = np.concatenate([np.zeros(len(lower)), np.ones(units), [1e6], np.full(later, 1e3)])
-        others = (0, units + later + 1)
+        each_later = vstack([present] * later)
+        total = kron(eye_array(later), np.ones((1, units)))
+        prices = np.repeat([0.0, 1.0, 1e-3, -1e-3, 1e3], sizes)
+        unbounded, controls = np.full(units, np.inf), self._controls
+        lower = [controls.lower[self._units], np.zeros(units), *[self._lowest] * 2 * later]
+        upper = [controls.upper[self._units], unbounded, *[self._highest] * 2 * later]
         program = LinearProgram(
-            prices, np.pad(lower, others), np.pad(upper, others, constant_values=np.inf)
+            prices,
+            np.concatenate([*lower, np.zeros(later)]),
+            np.concatenate([*upper, np.full(later, np.inf)]),
         )
-        program.require(
-            block_array([blocks for blocks, _ in rows]),
-            np.concatenate([bound for _, bound in rows]),
-        )
+        for sign in (1.0, -1.0):
+            program.require(sign * present - moved, sign * now_mw)
+        # The present load stays as it is. Renewables can make room, but cannot make up a lack.
+        least_mw = now_mw.sum(keepdims=True).clip(max=controls.upper[self._units].sum())
+        program.require(-present.sum(axis=0)[None], -least_mw)
+        most_mw = np.maximum(least_mw + spare_mw, controls.lower[self._units].sum())
+        program.require(present.sum(axis=0)[None], most_mw)
+        program.require(rising - each_later, self._reach.ravel())
+        program.require(each_later - falling, self._reach.ravel())
+        program.require(-total @ rising - missed, -self._must_rise_to)
+        program.require(total @ falling - missed, self._must_fall_to)
         solution = program.solve(Deadline())
-        return None if solution is None else solution[units : len(lower)].reshape(later, units)
+        return None if solution is None else solution[2 * units : -later].reshape(2, later, units)

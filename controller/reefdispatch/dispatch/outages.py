@@ -5,9 +5,10 @@ from typing import Literal
 
 from reefdispatch.deadline import Deadline
 from reefdispatch.problem import Assessment, Problem
-from reefdispatch.refine.continuous import Optimum, attempt, optimise
+from reefdispatch.refine.continuous import attempt, optimise
 from reefdispatch.refine.model import Goal
 from reefdispatch.refine.most_outages import withstand_most
+from reefdispatch.refine.optimum import Optimum
 
 GivenUp = dict[str, Literal["unsecurable", "conflicts", "insecure"]]
 

@@ -6,8 +6,9 @@ from reefdispatch.dispatch.best import Best
 from reefdispatch.dispatch.judge import Plan
 from reefdispatch.dispatch.outages import GivenUp, Triage
 from reefdispatch.problem import Assessment, Problem
-from reefdispatch.refine.continuous import Optimum, optimise
+from reefdispatch.refine.continuous import optimise
 from reefdispatch.refine.model import Goal
+from reefdispatch.refine.optimum import Optimum
 from reefdispatch.refine.steps import (
     better_neighbours,
     fix_at_once,

@@ -12,7 +12,7 @@ from reefdispatch.dispatch.best import Best
 from reefdispatch.dispatch.judge import Judge
 from reefdispatch.dispatch.refining import Refinement
 from reefdispatch.dispatch.searching import Search
-from reefdispatch.refine.continuous import Optimum
+from reefdispatch.refine.optimum import Optimum
 
 _SEARCHABLE_CONTROLS = 60
 _SEARCHABLE_BUSES = 200

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from reefdispatch.arrays import Floats, Ints
+from reefdispatch.arrays import Bools, Floats, Ints
 from reefdispatch.contract.dispatch import Setpoints, Switching
 from reefdispatch.contract.request import Forecast
 from reefdispatch.problem.controls import Controls
@@ -18,7 +18,7 @@ class Wear:
 
     columns: Ints
     last_position: Floats
-    is_tap: Floats
+    is_tap: Bools
     dollars_per_step: Floats
     hours: float
 
@@ -30,8 +30,8 @@ class Wear:
     def report(self, settings: Floats) -> Switching:
         steps = self._steps(settings).round()
         return Switching(
-            tap_steps=round(steps @ self.is_tap),
-            shunt_steps=round(steps @ (1 - self.is_tap)),
+            tap_steps=int(steps[self.is_tap].sum()),
+            shunt_steps=int(steps[~self.is_tap].sum()),
             dollars=steps @ self.dollars_per_step,
         )
 
@@ -68,4 +68,4 @@ def continuing(
     is_tap = np.isin(worn, columns.tap)
     dollars = np.where(is_tap, operation.tap_cost_dollars, operation.shunt_cost_dollars)
     hours = scenario.interval / timedelta(hours=1)
-    return controls, Wear(worn, last[worn], is_tap.astype(float), dollars, hours)
+    return controls, Wear(worn, last[worn], is_tap, dollars, hours)

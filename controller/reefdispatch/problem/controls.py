@@ -123,7 +123,7 @@ class Controls:
         new_lower, new_upper = self.lower.copy(), self.upper.copy()
         new_lower[columns] = np.clip(lower, self.lower[columns], self.upper[columns])
         new_upper[columns] = np.clip(upper, self.lower[columns], self.upper[columns])
-        return replace(self, lower=new_lower, upper=new_upper)
+        return replace(self, lower=new_lower[self.leader], upper=new_upper[self.leader])
 
 
 def equipment_controls(scenario: Scenario, topology: Topology, load_mw: Floats) -> Controls:

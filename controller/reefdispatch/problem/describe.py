@@ -78,7 +78,7 @@ def grid_state_of(assessment: Assessment) -> GridState:
     flow_mva = assessment.measured[problem.at.flow] * grid.base_mva
     most_mva = flow_mva.max(axis=1).tolist()
     percent = (100 * flow_mva / grid.branches.rating_mva).max(axis=1).tolist()
-    rated = np.isfinite(grid.branches.rating_mva).any(axis=1)
+    rated = np.isfinite(grid.branches.rating_mva.min(axis=1))
     flows: dict[str, float] = {}
     loading: dict[str, float] = {}
     for branch in np.flatnonzero(topology.branch_on).tolist():

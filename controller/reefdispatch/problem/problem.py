@@ -40,6 +40,7 @@ NO_SOLUTION_PU = 1e3  # The violation that stands for a power flow with no solut
 # A limit of the intact grid is broken for real, but one after an outage only if it comes.
 INTACT_WEIGHT = 10.0
 
+_ROUNDING_PU = 1e-6
 _NOTHING = np.empty(0, dtype=np.uint32)
 _CACHED_MEASUREMENTS = 2_000_000  # Bounds the memory that the outages' states take.
 
@@ -124,7 +125,10 @@ class Problem:
         """Lower is better, and any secure candidate beats any insecure one."""
         objective, violation, _, worst = evaluation
         # Violations within the tolerance are priced, or the search would pass them off as savings.
-        priced = objective + 2 * self.dollars_per_pu(objective) * violation
+        beyond_rounding = np.maximum(worst - _ROUNDING_PU, 0.0)
+        priced = objective + self.dollars_per_pu(objective) * (
+            2 * violation + 300 * beyond_rounding
+        )
         secure = worst < 0.9 * SECURE_TOLERANCE_PU
         return np.where(secure, priced, INSECURE_FITNESS * (1 + violation))
 

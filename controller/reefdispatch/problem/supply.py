@@ -27,7 +27,9 @@ class Supply:
         grid, topology = circuit.grid, circuit.topology
         self.unit_island = topology.island[grid.units.bus]
         size = len(topology.island)
-        self.load_mw = np.bincount(topology.island[grid.loads.bus], load_mw, size).astype(float)
+        self.load_mw: Floats = np.bincount(topology.island[grid.loads.bus], load_mw, size).astype(
+            float
+        )
         ample_mw = 2 * np.abs(load_mw).sum() + np.abs(grid.units.p_mw).sum() + 1
         lower = np.nan_to_num(controls.lower[controls.columns.p], neginf=-ample_mw)
         upper = np.nan_to_num(controls.upper[controls.columns.p], posinf=ample_mw)

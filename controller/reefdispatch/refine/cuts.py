@@ -66,7 +66,7 @@ def binding(
     chosen: dict[Watch, float] = {
         (outage, bound): value
         for bound, rivals in pressing.items()
-        for rank, (value, outage) in enumerate(sorted(rivals, reverse=True))
+        for rank, (value, outage) in enumerate(sorted(rivals, key=lambda rival: -rival[0]))
         if rank == 0
         or (value > -_NEAR_PU * size[bound] and (rank <= 2 or (outage, bound) in earlier))
     }

@@ -45,9 +45,7 @@ class Solution:
     x: Floats
     bound_multipliers: Floats
     row_multipliers: Floats
-    objective: float
     solved: bool
-    seconds: float
 
 
 class _Watch(ca.Callback):  # type: ignore[misc]
@@ -125,14 +123,13 @@ def solve(program: Program, deadline: Deadline, warm: Solution | None = None) ->
             "lam_x0": warm.bound_multipliers,
             "lam_g0": warm.row_multipliers,
         }
-    started = time.monotonic()
     solver.watch.arm(deadline)
     result = ipopt(**arguments)
     return Solution(
-        *(np.array(result[name].nonzeros()) for name in ("x", "lam_x", "lam_g")),
-        objective=float(result["f"]),
+        x=np.array(result["x"].nonzeros()),
+        bound_multipliers=np.array(result["lam_x"].nonzeros()),
+        row_multipliers=np.array(result["lam_g"].nonzeros()),
         solved=ipopt.stats()["success"],
-        seconds=time.monotonic() - started,
     )
 
 

@@ -92,7 +92,8 @@ class Model:
         live, held = circuit.topology.bus_on, circuit.is_held_bus
         angle, free = self._start[:, 0], circuit.network.angle_is_free > 0
         va = program.variables(np.where(free, -np.inf, angle), np.where(free, np.inf, angle), angle)
-        vm = program.variables(*(np.where(live, v, 1.0) for v in _ANY_VM_PU), self._start[:, 1])
+        lowest, highest = (np.where(live, bound, 1.0) for bound in _ANY_VM_PU)
+        vm = program.variables(lowest, highest, self._start[:, 1])
 
         if state.outage is None:
             holds = problem.controls.is_result[problem.columns.q]

@@ -4,6 +4,7 @@ Where limits press from both sides, few of the nearby steps can be kept, and rou
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reefdispatch.arrays import Floats
 from reefdispatch.deadline import Deadline
@@ -46,7 +47,7 @@ def _solve(point: Assessment, cuts: Cuts, deadline: Deadline) -> Floats | None:
     cost = max(abs(point.objective), 1e-3)
     move_price = _MOVE_PRICE * cost / problem.columns.per_unit[columns]
     worn = wear_price[columns] > 0
-    prices = [
+    prices: list[ArrayLike] = [
         cuts.cost_slope,
         move_price,
         wear_price[columns][worn],

@@ -8,8 +8,9 @@ import numpy as np
 from reefdispatch.arrays import Floats, Ints
 from reefdispatch.deadline import Deadline
 from reefdispatch.problem import Problem
-from reefdispatch.refine.continuous import Optimum, attempt
+from reefdispatch.refine.continuous import attempt
 from reefdispatch.refine.model import Goal
+from reefdispatch.refine.optimum import Optimum
 from reefdispatch.refine.rounding import steps_near
 
 _ON_A_STEP = 0.02

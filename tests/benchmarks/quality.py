@@ -1,0 +1,54 @@
+"""`solve --budget 5` on the paper's cases: against the best known costs, and at other loads."""
+
+import sys
+
+from reefdispatch import load_scenario, solve
+from reefdispatch.deadline import Deadline
+from reefdispatch.dispatch.merit_order import merit_order
+from reefdispatch.forecast import nominal
+from reefdispatch.problem import Problem
+from reefdispatch.refine.continuous import optimise
+from reefsim.plant import Plant
+
+CASES = "ieee57-wind", "ieee57-wind-solar", "ieee57-wind-solar-hydro"
+OTHER_LOADS = 0.4, 0.55, 0.7, 0.8, 0.95
+
+
+def worst_gap(scenario, seeds, reference):
+    """Prints a row. The gap is infinite if pandapower finds any dispatch insecure."""
+    plant, gaps, seconds = Plant(scenario), [], []
+    for seed in seeds:
+        dispatch = solve(scenario, seed=seed, budget_s=5)
+        states = [plant.confirm(dispatch.setpoints, outage=o) for o in (None, *scenario.outages)]
+        secure = dispatch.status == "secure" and not any(state.violations for state in states)
+        gaps.append(100 * (dispatch.cost.total / reference - 1) if secure else float("inf"))
+        seconds.append(dispatch.solver.seconds)
+    print(
+        f"| {scenario.name} | {scenario.settings.load_scale} | {len(gaps)} | {reference:,.2f} "
+        f"| {min(gaps):+.4f} | {max(gaps):+.4f} | {max(seconds):.2f} |",
+        flush=True,
+    )
+    return max(gaps)
+
+
+def continuous_cost(scenario):
+    """With taps and shunts between steps: a bound that real steps cannot reach."""
+    problem = Problem(scenario, nominal(scenario), 0)
+    return optimise(problem, merit_order(problem), Deadline()).checked.cost.total
+
+
+def main():
+    print("| Case | Load | Seeds | Reference, $/h | Best gap, % | Worst gap, % | Longest, s |")
+    met = True
+    for case in CASES:
+        scenario = load_scenario(case)
+        met &= worst_gap(scenario, range(12), scenario.settings.best_known_cost) <= 0.005
+    for case in CASES:
+        for load_scale in OTHER_LOADS:
+            scenario = load_scenario(case, {"load_scale": load_scale})
+            worst_gap(scenario, range(2), continuous_cost(scenario))
+    return int(not met)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
