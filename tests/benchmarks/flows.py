@@ -3,11 +3,11 @@
 import time
 
 import numpy as np
-from lightsim2grid.network import init_from_matpower
 
 from reefdispatch.dispatch.merit_order import merit_order_settings
 from reefdispatch.powerflow.circuit import TOLERANCE_PU
 from reefdispatch.powerflow.layout import CONVERGED, WANTED
+from tests.benchmarks.contestants import lightsim_model
 from tests.peers import pypower_case
 
 
@@ -25,8 +25,7 @@ def fastest_s(runs, repeats):
 def candidates(problem, count):
     """Settings scattered around the merit order."""
     centre = problem.controls.encode(merit_order_settings(problem))
-    spread = 0.1 if problem.scenario.taps else 0.002
-    noise = np.random.default_rng(0).normal(0, spread, (count, problem.dimension))
+    noise = np.random.default_rng(0).normal(0, 0.1, (count, problem.dimension))
     return problem.controls.decode((centre + noise).clip(0, 1))
 
 
@@ -51,14 +50,7 @@ class Lightsim:
 
     def __init__(self, problem, settings, outage=None):
         self._flat = np.ones(len(problem.grid.buses.ids), dtype=complex)
-        self._models = []
-        for row in settings:
-            case = pypower_case(problem, row, outage)
-            case["bus"][:, 9] = case["bus"][:, 9].clip(min=1)  # It needs a base voltage.
-            model = init_from_matpower(case)
-            model.change_algorithm("NRSing_KLU")
-            model.deactivate_result_computation()
-            self._models.append(model)
+        self._models = [lightsim_model(pypower_case(problem, row, outage)) for row in settings]
         self.voltages()
 
     def voltages(self):

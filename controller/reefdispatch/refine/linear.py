@@ -38,10 +38,11 @@ class LinearProgram:
         if integers is not None:
             self._highs.changeColsIntegrality(len(integers), integers, np.ones_like(integers))
 
-    def require(self, matrix: ArrayLike, at_most: Floats) -> None:
-        rows, unbounded = csr_array(matrix), np.full(len(at_most), -np.inf)
+    def require(self, matrix: ArrayLike, at_most: ArrayLike) -> None:
+        rows = csr_array(matrix)
+        lower, upper = (np.full(rows.shape[0], bound, float) for bound in (-np.inf, at_most))
         self._highs.addRows(
-            len(at_most), unbounded, at_most, rows.nnz, rows.indptr, rows.indices, rows.data
+            len(upper), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data
         )
 
     def solve(self, deadline: Deadline) -> Floats | None:
