@@ -40,8 +40,7 @@ class Forecaster:
 
     def observe(self, conditions: Conditions, now: datetime) -> list[str]:
         """Keeps what is usable. Returns which of `REFUSALS` apply to the rest."""
-        age_s = (now - conditions.time).total_seconds()
-        if age_s < -_CLOCK_SKEW_INTERVALS * self._timeline.seconds:
+        if self.is_ahead(conditions.time, now):
             self._log.faults[WHOLE_MESSAGE] = Fault(now.timestamp(), "future")
             return ["future"]
         if (self._log.open_interval or 0) > self._timeline.interval_at(now) + 1:
@@ -49,9 +48,13 @@ class Forecaster:
             self._memory.log = Log(out_of_service=self._log.out_of_service)
         self._close_intervals_before(self._timeline.interval_at(conditions.time))
         faults = self._intake.take_conditions(self._log, conditions)
-        if age_s > self._stale_s:
+        if (now - conditions.time).total_seconds() > self._stale_s:
             faults.add("stale")
         return [reason for reason in REFUSALS if reason in faults]
+
+    def is_ahead(self, time: datetime, now: datetime) -> bool:
+        """Whether a message's time is further in the future than its sender's clock can explain."""
+        return (time - now).total_seconds() > _CLOCK_SKEW_INTERVALS * self._timeline.seconds
 
     def learn(self, outcome: Outcome) -> None:
         """Notes what happened. It is learnt from once the next interval's conditions arrive."""

@@ -54,7 +54,7 @@ class Readings:
         return refusals
 
     def take_outcome(self, outcome: Outcome, now: datetime) -> Sequence[str]:
-        if max(outcome.time, outcome.interval_start) > now + self._interval:
+        if self.forecaster.is_ahead(max(outcome.time, outcome.interval_start), now):
             return ["future"]
         if outcome.interval_start < now - RECENT_INTERVALS * self._interval:
             return ["stale"]
