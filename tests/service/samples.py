@@ -41,9 +41,9 @@ def dispatch(saved=10.0, **changes):
     return Dispatch.model_validate(fields | changes)
 
 
-def entry(hour, revision=0, clock_run=None, cause=None, **changes):
+def entry(hour, revision=0, clock_run=None, cause=None, length=HOUR, **changes):
     task = Task(at(hour), "redispatch" if revision else "schedule")
-    message = compose(dispatch(**changes), task, revision, HOUR, at(hour - 0.4), clock_run)
+    message = compose(dispatch(**changes), task, revision, length, at(hour - 0.4), clock_run)
     return Entry(
         payload=message.model_dump_json(),
         request=Request(forecast=Forecast(load_p_mw=[9], load_q_mvar=[1]), seed=7),
@@ -67,9 +67,9 @@ def outcome(start, dispatch_id=None, total=950.0, time=None):
     )
 
 
-def open_ledger(folder, keep=None, origin=ORIGIN):
+def open_ledger(folder, keep=None, origin=ORIGIN, length=HOUR):
     archive = Archive(Journal(folder), origin, keep)
-    return Ledger(archive, HOUR), archive
+    return Ledger(archive, length), archive
 
 
 def serve(ledger, hour, clock_run=None, **changes):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from reefdispatch.contract.dispatch import Saving
 from reefdispatch.service.journal import Journal
 from reefdispatch.service.ledger import MAX_MISSED_AT_ONCE
-from tests.service.samples import ORIGIN, at, entry, open_ledger, outcome, serve
+from tests.service.samples import HOUR, ORIGIN, at, entry, open_ledger, outcome, serve
 
 
 @pytest.fixture
@@ -72,6 +72,15 @@ def test_a_restart_counts_nothing_twice_and_records_the_hours_it_was_down(tmp_pa
     later.move_to(None, at(4), is_owed=True)
     assert deliveries(later) == ["late", "on_time", "missed", "missed", "missed"]
     assert later.memory.totals.missed_intervals == 3
+
+
+def test_a_restart_with_shorter_intervals_takes_back_the_whole_hour(tmp_path, ledger):
+    serve(ledger, 1, saved=100)
+    again = open_ledger(tmp_path, length=HOUR / 4)[0]
+    again.move_to(None, at(0.75), is_owed=True)
+    again.add(revised := entry(1, revision=1, saved=40, length=HOUR / 4))
+    again.deliver(revised.message, at(0.9))
+    assert saved(again) == ({"merit_order": 10}, {"merit_order": 0.25})
 
 
 def test_a_new_clock_run_has_records_of_its_own(ledger):

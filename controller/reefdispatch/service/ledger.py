@@ -2,9 +2,9 @@
 
 import logging
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from datetime import datetime, timedelta
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from reefdispatch.contract.dispatch import Saving
 from reefdispatch.contract.messages import Outcome, SetpointsMessage
@@ -85,9 +85,9 @@ class Ledger:
         if message.id not in ids[ids.index(interval.delivered_id) + 1 :]:
             return False
         delivery = "on_time" if now <= interval.start else interval.delivery
-        self._credit(
-            self._put(interval, delivery=delivery, delivered_id=message.id), message.savings
-        )
+        self._count_savings(interval, -1)
+        changes = {"delivery": delivery, "delivered_id": message.id}
+        self._count_savings(self._put(interval, **changes, savings=tuple(message.savings)), 1)
         self.remember(last_dispatch_timestamp=time.time())
         return True
 
@@ -95,7 +95,8 @@ class Ledger:
         interval = self.get(message.interval_start)
         if interval.delivered_id == message.id:
             others = [known for known in interval.savings if known.baseline != saving.baseline]
-            self._credit(interval, [*others, saving])
+            self._count_savings(interval, -1)
+            self._count_savings(self._put(interval, savings=(*others, saving)), 1)
 
     def add_outcome(self, outcome: Outcome) -> None:
         interval = self._intervals.get(outcome.interval_start)
@@ -125,17 +126,15 @@ class Ledger:
             self._set_totals(missed_intervals=self.memory.totals.missed_intervals + count)
             log.error("missed", extra={"intervals": count, "through": rfc3339(under_way)})
 
-    def _credit(self, interval: Interval, savings: Iterable[Saving]) -> None:
-        """Count these savings in place of those that the interval had."""
+    def _count_savings(self, interval: Interval, sign: Literal[-1, 1]) -> None:
+        """Add them to the totals, or take them out, for as long as their own dispatch was valid."""
         totals = self.memory.totals
         dollars, hours = dict(totals.savings_dollars), dict(totals.savings_hours)
-        length_h = self._interval / timedelta(hours=1)
-        credited = self._put(interval, savings=tuple(savings))
-        for change_h, counted in ((-length_h, interval.savings), (length_h, credited.savings)):
-            for saving in counted:
-                name = saving.baseline
-                dollars[name] = dollars.get(name, 0.0) + change_h * saving.dollars_per_hour
-                hours[name] = hours.get(name, 0.0) + change_h
+        change_h = sign * interval.delivered_hours
+        for saving in interval.savings:
+            name = saving.baseline
+            dollars[name] = dollars.get(name, 0.0) + change_h * saving.dollars_per_hour
+            hours[name] = hours.get(name, 0.0) + change_h
         self._set_totals(savings_dollars=dollars, savings_hours=hours)
 
     def _put(self, interval: Interval, **changes: object) -> Interval:

@@ -1,5 +1,6 @@
 """What is kept of each interval, in memory and in the journal."""
 
+from datetime import timedelta
 from functools import cached_property
 from typing import Any, Literal, get_args
 
@@ -49,6 +50,14 @@ class Interval(Message):
     @property
     def latest(self) -> Entry | None:
         return self.entries[-1] if self.entries else None
+
+    @property
+    def delivered_hours(self) -> float:
+        """The length of the delivered dispatch. A restart can change that of the intervals."""
+        for entry in self.entries:
+            if entry.message.id == self.delivered_id:
+                return (entry.message.valid_until - self.start) / timedelta(hours=1)
+        return 0.0
 
 
 class Totals(Message):
