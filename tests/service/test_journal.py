@@ -60,6 +60,18 @@ def test_retention_drops_old_intervals_but_not_their_totals(tmp_path):
     assert Journal(tmp_path).recover().totals.savings_dollars == {"merit_order": 7}
 
 
+def test_a_reader_holds_one_interval_at_a_time_and_passes_over_what_is_pruned(tmp_path):
+    ledger, archive = open_ledger(tmp_path, keep=3)
+    for hour in (1, 2, 3):
+        serve(ledger, hour)
+    reader = Journal(tmp_path).intervals()
+    assert next(reader).start == at(1)
+    for hour in (4, 5):
+        serve(ledger, hour)
+    assert archive.problem is None
+    assert [past.start for past in reader] == [at(3)]
+
+
 def overwrite(folder, offset, content):
     with (folder / FILE_NAME).open("r+b") as file:
         file.seek(offset)

@@ -18,7 +18,6 @@ FILE_NAME = "journal.sqlite"
 APPLICATION_ID = 0x52454546  # "REEF"
 PATIENT_WAIT_S = 10.0
 BRIEF_WAIT_S = 0.1  # While dispatching, another program's lock must not cost a deadline.
-PAGE_ROWS = 25
 
 # Step n takes a journal from format n to n + 1. Append new steps, and never edit a released one.
 MIGRATIONS: tuple[tuple[str, ...], ...] = (
@@ -132,16 +131,11 @@ class Journal:
                 [rfc3339(since) if since else "", rfc3339(until) if until else "~", last or -1],
             )
             numbers = sorted(number for (number,) in rows)
-        for first in range(0, len(numbers), PAGE_ROWS):
-            wanted = numbers[first : first + PAGE_ROWS]
+        for number in numbers:  # One at a time, since the daemon cannot commit during a read.
             with self._transaction() as db:
-                marks = ",".join("?" * len(wanted))
-                rows = db.execute(
-                    f"SELECT number, record FROM intervals WHERE number IN ({marks}) ORDER BY 1",
-                    wanted,
-                )
-                page = [_interval(db, *row) for row in rows.fetchall()]
-            yield from page
+                rows = db.execute("SELECT record FROM intervals WHERE number = ?", [number])
+                unless_pruned = [_interval(db, number, record) for (record,) in rows.fetchall()]
+            yield from unless_pruned
 
     def entry(self, dispatch_id: str) -> Entry | None:
         with self._transaction() as db:
