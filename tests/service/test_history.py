@@ -63,6 +63,7 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path, text):
     [
         (["--since", "yesterday"], "expected a time"),
         (["--solve", "2030-01-01T02:00Z"], "no such dispatch"),
+        (["--last", "9" * 20], "Invalid value for"),
         (["--csv", "--json"], "--csv goes with neither"),
     ],
 )

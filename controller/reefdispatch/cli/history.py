@@ -31,7 +31,9 @@ def history(
         str | None, typer.Option(metavar="TIME", help="The earliest start. UTC unless it says.")
     ] = None,
     until: Annotated[str | None, typer.Option(metavar="TIME", help="The latest start.")] = None,
-    last: Annotated[int | None, typer.Option(metavar="N", min=1, help="Only the last N.")] = None,
+    last: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=10**9, help="Only the last N.")
+    ] = None,
     solve: Annotated[
         str | None,
         typer.Option(metavar="ID|TIME", help="Solve that dispatch or interval again."),
