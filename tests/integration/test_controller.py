@@ -6,6 +6,7 @@ from datetime import datetime
 
 import pytest
 
+from reefdispatch.service.planner import MAX_REVISIONS
 from tests.service.samples import HOUR, at, outcome
 from tests.support.brokers import Embedded
 from tests.support.processes import REEFDISPATCH, Processes
@@ -88,6 +89,18 @@ def test_a_trip_revises_this_interval_and_the_next(site):
         assert "gen-2" in revised["trigger_reason"]
     assert site.messages("setpoints")[-1] == revised
     assert site.messages("setpoints/active")[-1] == site.dispatch(0, revision=1)
+
+
+def test_a_flapping_unit_uses_up_the_revisions_and_the_log_says_so(site):
+    site.begin(hour=0.1, first_hour=0)
+    site.dispatch(0)
+    for revision in range(1, MAX_REVISIONS + 2):
+        site.move_to(0.1 + revision / 100, out_of_service=["gen-2"] if revision % 2 else [])
+        site.dispatch(0, min(revision, MAX_REVISIONS))
+    site.controller.wait_for_log("too many revisions")
+    site.set_clock(0.5)
+    assert "gen-2" not in unit_ids(site.dispatch(1))
+    assert site.dispatches(0)[-1]["revision"] == MAX_REVISIONS
 
 
 def test_a_large_deviation_revises_the_interval_and_a_small_one_does_not(site):

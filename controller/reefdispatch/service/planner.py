@@ -212,3 +212,6 @@ class Planner:
         }
         level = logging.INFO if message.status == "secure" else logging.WARNING
         log.log(level, "dispatch", extra=fields)
+        if revision == MAX_REVISIONS:
+            warning = "too many revisions: no trip or deviation will revise this interval again"
+            log.error(warning, extra={"interval": rfc3339(start)})
