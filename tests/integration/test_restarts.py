@@ -57,6 +57,20 @@ def test_kills_at_random_moments_lose_nothing_and_count_nothing_twice(site):
     site.wait_for_metric("cumulative_savings_dollars merit_order", pytest.approx(saved))
 
 
+def test_a_restart_without_the_journal_outranks_what_devices_already_hold(site):
+    site.start_controller()
+    site.begin(hour=0.5, first_hour=0)
+    site.delivered(1)
+    site.move_to(0.6, out_of_service=["gen-2"])
+    site.delivered(1, revision=1)
+    site.controller.stop(signal.SIGKILL)
+    site.move_to(0.7, out_of_service=[])
+    site.start_controller("--state", site.state / "empty")
+    for hour in (0, 1):
+        units = site.dispatch(hour, revision=2)["setpoints"]["generators"]
+        assert "gen-2" in [unit["id"] for unit in units]
+
+
 def test_a_restart_with_other_limits_does_not_publish_the_old_dispatch_again(site):
     site.start_controller()
     site.begin()

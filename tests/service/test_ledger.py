@@ -83,6 +83,14 @@ def test_a_restart_with_shorter_intervals_takes_back_the_whole_hour(tmp_path, le
     assert saved(again) == ({"merit_order": 10}, {"merit_order": 0.25})
 
 
+def test_revisions_go_on_from_what_the_broker_holds_for_that_interval_and_clock(ledger):
+    ledger.note_retained(entry(1, revision=3).message)
+    ledger.note_retained(entry(2, revision=7, clock_run="another").message)
+    assert [ledger.next_revision(at(hour)) for hour in (1, 2)] == [4, 0]
+    ledger.add(entry(1, revision=4))
+    assert ledger.next_revision(at(1)) == 5
+
+
 def test_a_new_clock_run_has_records_of_its_own(ledger):
     first = serve(ledger, 1, clock_run="a")
     second = serve(ledger, 1, clock_run="b")

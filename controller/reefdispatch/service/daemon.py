@@ -14,7 +14,7 @@ from datetime import datetime
 
 from reefdispatch.contract import messages
 from reefdispatch.contract.conditions import Conditions
-from reefdispatch.contract.messages import ClockMessage, Outcome, StatusMessage
+from reefdispatch.contract.messages import ClockMessage, Outcome, SetpointsMessage, StatusMessage
 from reefdispatch.dispatch import Dispatcher
 from reefdispatch.forecast import REFUSALS
 from reefdispatch.scenario.model import Scenario
@@ -71,6 +71,8 @@ class Daemon:
             link.subscribe(messages.CLOCK, ClockMessage, self._on_clock)
         link.subscribe(messages.CONDITIONS, Conditions, self._timed(self._readings.take_conditions))
         link.subscribe(messages.OUTCOME, Outcome, self._timed(self._readings.take_outcome))
+        for topic in (messages.SETPOINTS, messages.ACTIVE_SETPOINTS):
+            link.subscribe(topic, SetpointsMessage, self._on_retained, only_retained=True)
         link.subscribe(messages.STATUS.format(role="simulator"), StatusMessage, self._on_simulator)
         self._report(starting=True)  # So that the first scrape has the journal's totals.
 
@@ -176,6 +178,10 @@ class Daemon:
             if clock and self._ledger.deliver(entry.message, clock.now()):
                 self._baselines.compare_with(entry)
         self._wake()
+
+    def _on_retained(self, message: SetpointsMessage) -> None:
+        with self._lock:
+            self._ledger.note_retained(message)
 
     def _on_simulator(self, status: StatusMessage) -> None:
         self._simulator_online = status.status == "online"

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import deque
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Literal, TypeVar
@@ -14,6 +15,7 @@ from reefdispatch.service.records import Entry, Interval
 from reefdispatch.service.status import RECENT_INTERVALS
 
 MAX_MISSED_AT_ONCE = 10_000
+RETAINED_KEPT = 8  # Each connection brings two.
 
 Name = TypeVar("Name", bound=str)
 
@@ -30,6 +32,7 @@ class Ledger:
         self._under_way: datetime | None = None
         self._intervals: dict[datetime, Interval] = {}
         self._changed: list[Interval] = []
+        self._retained: deque[SetpointsMessage] = deque(maxlen=RETAINED_KEPT)
 
     def get(self, start: datetime) -> Interval:
         return self._intervals.get(start) or Interval(clock_run=self._clock_run, start=start)
@@ -42,6 +45,19 @@ class Ledger:
     def last_dispatch(self, until: datetime) -> Entry | None:
         starts = sorted((start for start in self._intervals if start <= until), reverse=True)
         return next(filter(None, map(self.dispatch, starts)), None)
+
+    def note_retained(self, message: SetpointsMessage) -> None:
+        """The broker may hold a dispatch that is in no journal, and devices may be following it."""
+        self._retained.append(message)
+
+    def next_revision(self, start: datetime) -> int:
+        """Above all that is known to have gone out, or devices would pass it over."""
+        known = [*self._retained, *(entry.message for entry in self.get(start).entries)]
+        key = (self._clock_run, start)
+        return max(
+            (each.revision + 1 for each in known if (each.clock_run, each.interval_start) == key),
+            default=0,
+        )
 
     def recent(self) -> tuple[Interval, ...]:
         """Up to the coming interval, oldest first."""

@@ -98,10 +98,17 @@ class Link:
     def connected(self) -> bool:
         return self._session is not None
 
-    def subscribe(self, topic: str, model: type[M], handler: Handler[M]) -> None:
-        """Call it before `start`."""
+    def subscribe(
+        self, topic: str, model: type[M], handler: Handler[M], *, only_retained: bool = False
+    ) -> None:
+        """Call it before `start`. `only_retained`: just what the broker held on connecting."""
         gate = Gate(topic, model, handler, self._settings.max_message_bytes, self.rejections)
-        self._receivers[self._full(topic)] = gate.receive
+
+        def receive(payload: bytes, retained: bool) -> None:
+            if retained or not only_retained:
+                gate.receive(payload, retained)
+
+        self._receivers[self._full(topic)] = receive
 
     def replay(self, topic: str) -> None:
         """Have the broker send a subscribed topic's retained message again."""

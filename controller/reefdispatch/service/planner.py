@@ -183,7 +183,7 @@ class Planner:
         if task.trigger == "schedule" and now > start:
             task = Task(start, "late")
         dispatch, cause = label(decision.dispatch, request.forecast.substitutions, failure)
-        revision = len(self._ledger.get(start).entries)
+        revision = self._ledger.next_revision(start)
         message = compose(dispatch, task, revision, self._interval, now, clock.run)
         self._ledger.add(
             Entry(
@@ -212,6 +212,6 @@ class Planner:
         }
         level = logging.INFO if message.status == "secure" else logging.WARNING
         log.log(level, "dispatch", extra=fields)
-        if revision == MAX_REVISIONS:
+        if len(self._ledger.get(start).entries) > MAX_REVISIONS:
             warning = "too many revisions: no trip or deviation will revise this interval again"
             log.error(warning, extra={"interval": rfc3339(start)})
