@@ -108,7 +108,7 @@ def test_a_user_whom_the_acl_silences_is_told_so(shipped, monkeypatch):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_the_password_can_come_from_a_file(shipped, tmp_path, encoding):
     user, password = login("controller")
-    (file := tmp_path / "password").write_text(f"{password}\r\n", encoding)
+    (file := tmp_path / "password").write_text(f"{password}\r\n  \r\n", encoding)
     with started_link(broker=shipped.url, username=user, password_file=str(file)) as link:
         assert link.connected
 

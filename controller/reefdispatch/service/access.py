@@ -19,14 +19,15 @@ def password(settings: MqttSettings) -> str | None:
         with Path(settings.password_file).open("rb") as file:
             content = file.read(MAX_PASSWORD_BYTES + 1)
         is_utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-        text = content.decode("utf-16" if is_utf16 else "utf-8-sig").strip("\r\n")
+        text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
     except OSError as error:
         raise InputError(f"{place}: {error.strerror}") from None
     except UnicodeError:
         raise InputError(f"{place}: expected UTF-8 text") from None
-    if len(text.splitlines()) != 1 or len(content) > MAX_PASSWORD_BYTES:
+    lines = [line for line in text.splitlines() if line.strip()]
+    if len(lines) != 1 or len(content) > MAX_PASSWORD_BYTES:
         raise InputError(f"{place}: expected one line, with the password alone")
-    return text
+    return lines[0]
 
 
 def tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
