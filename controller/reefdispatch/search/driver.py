@@ -28,7 +28,11 @@ METHODS: dict[str, Method] = {
     "cma-es": CovarianceMatrixAdaptation,
     "pso": ParticleSwarm,
 }
-SELF_TUNING_METHODS = METHODS | {"ce": CorrelatedCrossEntropy, "cro-sl": SelfTuningReef}
+SELF_TUNING_METHODS: dict[str, Method] = {
+    **METHODS,
+    "ce": CorrelatedCrossEntropy,
+    "cro-sl": SelfTuningReef,
+}
 
 CE_SHARE = 0.5
 # A stage has converged once it has gained less than this share of its fitness over this many
@@ -68,8 +72,7 @@ def minimise(
         return search.result(converged=True)
 
     if algorithm.startswith("ce+"):
-        kind: type[CrossEntropy] = CorrelatedCrossEntropy if self_tuning else CrossEntropy
-        explorer = kind(origin, rng)
+        explorer = (CorrelatedCrossEntropy if self_tuning else CrossEntropy)(origin, rng)
         search.run(explorer, CE_SHARE, stop_when_converged)
         origin = explorer.hand_over(search.record.best)
     method = (SELF_TUNING_METHODS if self_tuning else METHODS)[algorithm.removeprefix("ce+")]
