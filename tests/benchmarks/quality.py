@@ -1,6 +1,9 @@
 """`solve --budget 5` on the paper's cases: against the best known costs, and at other loads."""
 
 import sys
+from itertools import product
+
+import numpy as np
 
 from reefdispatch import load_scenario, solve
 from reefdispatch.deadline import Deadline
@@ -31,10 +34,16 @@ def worst_gap(scenario, seeds, reference):
     return max(gaps)
 
 
-def continuous_cost(scenario):
-    """With taps and shunts between steps: a bound that real steps cannot reach."""
+def cost_to_beat(scenario):
+    """The best of every way to switch the shunts, with the taps free to stand between steps."""
     problem = Problem(scenario, nominal(scenario), 0)
-    return optimise(problem, merit_order(problem), Deadline()).checked.cost.total
+    optima = [
+        optimise(
+            problem.pinned(problem.columns.shunt, np.array(steps)), merit_order(problem), Deadline()
+        )
+        for steps in product([0.0, 1.0], repeat=len(problem.columns.shunt))
+    ]
+    return min(found.checked.cost.total for found in optima if found.checked.secure)
 
 
 def main():
@@ -46,7 +55,7 @@ def main():
     for case in CASES:
         for load_scale in OTHER_LOADS:
             scenario = load_scenario(case, {"load_scale": load_scale})
-            worst_gap(scenario, range(2), continuous_cost(scenario))
+            met &= worst_gap(scenario, range(2), cost_to_beat(scenario)) <= 0.01
     return int(not met)
 
 

@@ -18,7 +18,12 @@ def test_json_has_the_contracts_fields_and_repeats_exactly():
     first, second = (json.loads(run.stdout) for run in runs)
     assert (first["version"], first["status"], first["violations"]) == (1, "secure", [])
     assert first["cost"].keys() == {"total", "fuel", "uncertainty", "load_compensation"}
-    assert first["savings"][0].keys() == {"baseline", "dollars_per_hour", "baseline_secure"}
+    assert first["savings"][0].keys() == {
+        "baseline",
+        "dollars_per_hour",
+        "baseline_secure",
+        "estimated",
+    }
     assert {kind: set(rows[0]) for kind, rows in first["setpoints"].items()} == {
         "generators": {"id", "bus", "p_mw", "q_mvar", "vm_pu"},
         "taps": {"id", "position", "ratio"},

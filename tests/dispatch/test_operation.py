@@ -113,3 +113,27 @@ def test_old_setpoints_are_judged_by_present_conditions(first_hour):
         return dispatcher.check(request_for(scenario), first_hour.setpoints).dispatch.status
 
     assert (status(0.7), status(0.95)) == ("secure", "insecure")
+
+
+def test_a_unit_that_returns_ramps_up_from_nothing():
+    scenario = load_scenario(PLAIN, {"units.gen-2.ramp_mw_per_h": 20, "load_scale": 1.9})
+    without = operate(scenario, out_of_service=["gen-2"])
+    assert outputs_mw(operate(scenario, without.setpoints))["gen-2"] == pytest.approx(20, abs=1e-3)
+
+
+def test_confidence_that_cannot_be_reached_is_approached():
+    tight = {"units.gen-1.p_max_mw": 80, "units.gen-2.p_max_mw": 48, "operation.confidence": 0.99}
+    dispatch = operate(load_scenario(PLAIN, tight), load_error_common=0.05)
+    assert dispatch.status == "secure"
+    assert outputs_mw(dispatch)["gen-2"] == pytest.approx(48, abs=0.01)
+    assert 0.8 < dispatch.risk.achieved < 0.9
+
+
+def test_load_that_is_cut_off_is_not_paid_for_curtailment():
+    paid = {"loads.load-3": {"max_share": 0.2, "cost_per_mwh": 1}}
+    scenario = load_scenario(PLAIN, paid)
+    before = operate(scenario)
+    assert before.cost.load_compensation == pytest.approx(20, abs=0.01)
+    request = request_for(scenario, out_of_service=["branch-2", "branch-3"])
+    after = Dispatcher(scenario, operating=True).check(request, before.setpoints).dispatch
+    assert after.cost.load_compensation == 0

@@ -100,3 +100,34 @@ def test_progress_only_ever_gets_better_and_ends_at_the_result():
     assert len(costs) > 1
     assert costs == sorted(costs, reverse=True)
     assert seen[-1].dispatch.setpoints == final.dispatch.setpoints
+
+
+def test_a_hopeless_listed_outage_does_not_spoil_the_others():
+    scenario = load_scenario("ieee57-wind", {"outages": "branch-8,branch-50,branch-48"})
+    dispatch = solve(scenario, evaluations=500)
+    assert {outage.id: outage.verdict for outage in dispatch.outages} == {
+        "branch-8": "secure",
+        "branch-50": "secure",
+        "branch-48": "unsecurable",
+    }
+    assert broken_in_pandapower(scenario, dispatch) == {"branch-48"}
+
+
+def test_a_grid_with_no_controls_gets_its_verdicts():
+    fixed = {"buses.bus-1.vm_min_pu": 1.02, "buses.bus-1.vm_max_pu": 1.02, "outages": "all"}
+    fixed |= {"buses.bus-2.vm_min_pu": 1.02, "buses.bus-2.vm_max_pu": 1.02}
+    fixed |= {"units.gen-2.p_min_mw": 50, "units.gen-2.p_max_mw": 50}
+    verdicts = {each.id: each.verdict for each in solve(load_scenario(PLAIN, fixed)).outages}
+    assert (verdicts["branch-1"], verdicts["gen-1"]) == ("secure", "unsecurable")
+
+
+def test_wind_cannot_stand_in_for_a_lost_reference():
+    wind = {"renewables.gen-2.resource": {"kind": "wind", "scale_m_s": 9}, "outages": "gen-1"}
+    worst = solve(load_scenario(PLAIN, wind), evaluations=200).violations[0]
+    assert (worst.outage, worst.kind, worst.element, worst.limit) == ("gen-1", "p_max", "gen-2", 0)
+
+
+def test_valve_points_do_not_lock_units_into_an_insecure_ripple():
+    ripples = {"units.gen-*.valve_amplitude_per_h": 50, "units.gen-*.valve_frequency_per_mw": 0.5}
+    congested = {"branches.branch-2.rating_mva": 50}
+    assert solve(load_scenario(PLAIN, ripples | congested), evaluations=1).status == "secure"

@@ -53,7 +53,8 @@ def _costs(dispatch: Dispatch) -> list[str]:
         dollars = saving.dollars_per_hour
         amount = f"Saves {dollars:,.2f} $/h" if dollars >= 0 else f"Costs {-dollars:,.2f} $/h more"
         standing = "is secure too" if saving.baseline_secure else "is not secure"
-        lines.append(f"{amount} against {saving.baseline}, which {standing}")
+        caveat = " (an estimate: one of the two has no power flow)" if saving.estimated else ""
+        lines.append(f"{amount} against {saving.baseline}, which {standing}{caveat}")
     return lines
 
 
@@ -73,7 +74,7 @@ def _outages(dispatch: Dispatch) -> list[str]:
 def _violations(dispatch: Dispatch) -> list[str]:
     if not dispatch.violations:
         return []
-    lines = ["", "No secure dispatch was found. This one violates least:"]
+    lines = ["", "No secure dispatch was found. The best one breaks these limits:"]
     lines += [f"  {in_words(violation)}" for violation in dispatch.violations[:_MAX_VIOLATIONS]]
     if len(dispatch.violations) > _MAX_VIOLATIONS:
         lines.append("  --json lists more.")

@@ -27,6 +27,8 @@ class Saving(Message):
     dollars_per_hour: float
     """The baseline's cost minus the dispatch's. It can be negative."""
     baseline_secure: bool
+    estimated: bool = False
+    """One of the two has no power flow, so its cost rests on an allowance for losses."""
 
 
 class GeneratorSetpoint(Message):

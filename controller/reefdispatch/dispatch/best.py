@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from reefdispatch.arrays import Floats
 from reefdispatch.contract.dispatch import Stage
 from reefdispatch.dispatch.judge import Judge, Plan
+from reefdispatch.problem import Assessment
 
 
 class Best:
@@ -18,9 +19,9 @@ class Best:
         self.stages: dict[str, Stage] = {}
         self._on_better = on_better
 
-    def offer(self, settings: Floats, voltages: Floats | None = None) -> Plan:
+    def offer(self, candidate: Floats | Assessment) -> Plan:
         """Check a candidate in full, and keep it only if it is better."""
-        plan = self.judge.plan(settings, voltages)
+        plan = self.judge.plan(candidate)
         if plan.beats(self.plan):
             self.plan = plan
             if self.stages:
@@ -32,14 +33,20 @@ class Best:
         """Adds up the time and the gain of a stage, which may run more than once."""
         began, before, is_first = time.monotonic(), self.plan, not self.stages
         yield
-        now, earlier = self.plan.checked, self.stages.pop(name, None)
-        gain = 0.0 if is_first else before.checked.cost.total - now.cost.total
-        self.stages[name] = Stage(
-            name=name,
-            seconds=time.monotonic() - began + (earlier.seconds if earlier else 0.0),
-            cost=now.cost.total,
-            secure=now.secure,
-            gain_dollars_per_hour=gain + (earlier.gain_dollars_per_hour if earlier else 0.0),
-        )
+        now = self.plan.checked
+        if self.plan is before and name in self.stages:
+            stage = self.stages[name]
+        else:  # Stages are listed by their last gain, so the last has the final cost.
+            earlier = self.stages.pop(name, None)
+            gain = 0.0 if is_first else before.checked.cost.total - now.cost.total
+            stage = Stage(
+                name=name,
+                seconds=earlier.seconds if earlier else 0.0,
+                cost=now.cost.total,
+                secure=now.secure,
+                gain_dollars_per_hour=gain + (earlier.gain_dollars_per_hour if earlier else 0.0),
+            )
+        seconds = stage.seconds + time.monotonic() - began
+        self.stages[name] = stage.model_copy(update={"seconds": seconds})
         if is_first:
             self._on_better()

@@ -31,9 +31,10 @@ def in_words(violation: Violation) -> str:
     what, unit, digits = _QUANTITIES[violation.kind]
     beyond = value - violation.limit
     digits = max(digits, 1 - math.floor(math.log10(abs(beyond) or 1.0)))
+    side = "above" if beyond > 0 else "below"
     return (
-        f"{where}: {what} {element}. It is {value:.{digits}f} {unit}, which is {abs(beyond):.3g} "
-        f"{'above' if beyond > 0 else 'below'} its limit of {violation.limit:.6g}."
+        f"{where}: {what} {element}. It is {value:.{digits}f} {unit}, "
+        f"which is {abs(beyond):.{digits}f} {side} its limit of {violation.limit:.6g}."
     )
 
 

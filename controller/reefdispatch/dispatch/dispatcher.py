@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from reefdispatch.arrays import Floats
 from reefdispatch.contract.dispatch import (
+    Cost,
     Dispatch,
     OutageVerdict,
     Risk,
@@ -41,18 +42,18 @@ class Dispatcher:
         self._scenario = scenario
         self._solver = solver or scenario.settings.solver
         self._operating = operating and scenario.settings.operation.enabled
-        self._repeats = operating
+        self._runs_on = operating  # From interval to interval, even with `[operation]` off.
         self._last_optimum: Optimum | None = None
 
     def warm_up(self) -> None:
         """Compile the kernel and load the solvers, so that no interval pays for it."""
         solver = self._solver
         request = Request(forecast=nominal(self._scenario), seed=0, budget_s=_WARM_UP_S)
-        baseline = merit_order(self._problem(request).variant(outages=()))
+        baseline = merit_order(self._problem(request))
         minimise(lambda rows: rows[:, 0], 1, algorithm=solver.algorithm, seed=0, evaluations=1)
         if solver.refine:
             ipopt.load()
-        if self._repeats:
+        if self._runs_on:
             update = {"previous": setpoints_of(baseline), "evaluations": 1}
             self.dispatch(request.model_copy(update=update))
 
@@ -82,7 +83,7 @@ class Dispatcher:
         solve.run(self._last_optimum)
         self._last_optimum = solve.refinement.latest or self._last_optimum
         final = decision()
-        if self._repeats:
+        if self._runs_on:
             return final  # Messages stay small.
         update = {"voltages": voltages_of(solve.best.plan.checked)}
         return final.model_copy(update={"dispatch": final.dispatch.model_copy(update=update)})
@@ -109,7 +110,8 @@ class Dispatcher:
             evaluations=evaluations,
         )
         rival = Assessment(problem, problem.controls.decode(found.best[None])[0])
-        return _saving(algorithm, rival, dispatch.cost.total)
+        is_solved = not any(v.kind == "no_solution" and not v.outage for v in dispatch.violations)
+        return _saving(algorithm, rival, dispatch.cost, is_solved)
 
     def _problem(self, request: Request) -> Problem:
         return Problem(
@@ -154,7 +156,9 @@ class _Interval:
             status="secure" if checked.secure else "insecure",
             reason=None if checked.secure else blame(checked.violations),
             cost=checked.cost,
-            savings=[_saving("merit_order", self.baseline, checked.cost.total)],
+            savings=[
+                _saving("merit_order", self.baseline, checked.cost, checked.measured is not None)
+            ],
             setpoints=setpoints,
             violations=checked.violations,
             outages=_verdicts(checked, given_up),
@@ -165,9 +169,12 @@ class _Interval:
         return Decision(dispatch=dispatch, baseline=self._baseline_setpoints, grid=grid)
 
 
-def _saving(name: str, baseline: Assessment, cost: float) -> Saving:
+def _saving(name: str, baseline: Assessment, cost: Cost, is_solved: bool) -> Saving:
     return Saving(
-        baseline=name, dollars_per_hour=baseline.cost.total - cost, baseline_secure=baseline.secure
+        baseline=name,
+        dollars_per_hour=baseline.cost.total - cost.total,
+        baseline_secure=baseline.secure,
+        estimated=baseline.measured is None or not is_solved,
     )
 
 

@@ -5,9 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from reefdispatch.arrays import Floats
+from reefdispatch.contract.dispatch import SECURE_TOLERANCE_PU
 from reefdispatch.dispatch.look_ahead import LookAhead
 from reefdispatch.dispatch.risk import Exposure, ForecastError, tightened
 from reefdispatch.problem import Assessment, Problem
+from reefdispatch.problem.collapse import collapse
 from reefdispatch.problem.problem import INSECURE_FITNESS
 from reefdispatch.refine.optimum import MAX_EXACT_OUTAGES
 
@@ -24,19 +26,25 @@ class Judge:
         )
         self.error = ForecastError(problem, problem.confidence) if problem.confidence else None
         self.ahead = LookAhead(problem) if problem.wear and problem.forecast.later else None
+        self._narrowed = False
         self._margins = np.zeros((2, problem.at.size))
 
     @property
     def is_guarding(self) -> bool:
-        return bool(self._margins.any()) or self.ahead is not None
+        return bool(self._margins.any()) or self._narrowed
 
-    def plan(self, settings: Floats, voltages: Floats | None = None) -> "Plan":
+    def plan(self, candidate: Floats | Assessment) -> "Plan":
         """The nearest settings that devices can follow, checked against the whole problem."""
-        settings = self.problem.controls.nearest(settings)
-        return Plan(self, Assessment(self.problem, settings, voltages))
+        if not isinstance(candidate, Assessment):
+            return Plan(self, Assessment(self.problem, self.problem.controls.nearest(candidate)))
+        controls = self.problem.controls
+        settings = controls.nearest(candidate.settings)
+        if np.all((settings == candidate.settings) | controls.is_result):
+            return Plan(self, candidate.under(self.problem))
+        return Plan(self, Assessment(self.problem, settings, candidate.voltages))
 
-    def guarded(self, working: Problem, near: "Plan", *, only_tighter: bool = False) -> Problem:
-        """The problem with the margins and bounds that a dispatch like `near` needs."""
+    def guard(self, working: Problem, near: "Plan", *, only_tighter: bool = False) -> Problem:
+        """Set the margins and bounds that a dispatch like `near` needs, and apply them."""
         if near.exposure is not None:
             needed = near.exposure.margins
             self._margins = (
@@ -44,12 +52,13 @@ class Judge:
             )
             working = self._with_margins(working)
         if self.ahead is not None and near.ramp_shortfall_mw:
+            self._narrowed = True
             working = working.variant(controls=self.ahead.controls_within_reach(near.settings))
         return working
 
-    def eased(self, working: Problem) -> Problem:
-        """With half the margins, for when no dispatch can keep them all."""
-        self._margins = self._margins / 2
+    def ease(self, working: Problem) -> Problem:
+        """Halve the margins, for when they would cost security."""
+        self._margins, self._narrowed = self._margins / 2, False
         return self._with_margins(working.variant(controls=self.problem.controls))
 
     def _with_margins(self, working: Problem) -> Problem:
@@ -81,12 +90,16 @@ class Plan:
             return self._insecurity < other._insecurity
         return (self.lacks, self._price) < (other.lacks, other._price)
 
-    @property
-    def _insecurity(self) -> tuple[float, int]:
-        broken, fitness = self.checked.broken_states, self.checked.fitness
-        if self._judge.gives_up_outages:
-            return broken.get(None, 0.0), len(broken)
-        return (fitness if fitness >= INSECURE_FITNESS else 0.0), 0
+    @cached_property
+    def _insecurity(self) -> tuple[float, ...]:
+        """A solution at all, the intact grid, how many outages are broken, then by how much."""
+        checked, many = self.checked, self._judge.gives_up_outages
+        if checked.measured is None:
+            return 2, -collapse(checked.problem.intact, checked.settings).value
+        if checked.intact.worst > SECURE_TOLERANCE_PU:
+            return 1, checked.intact.total if many else checked.violation_pu
+        is_tight = not many and checked.fitness >= INSECURE_FITNESS
+        return 0, len(checked.broken_states), checked.violation_pu if is_tight else 0.0
 
     @property
     def _price(self) -> float:

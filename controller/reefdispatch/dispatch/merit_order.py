@@ -8,16 +8,16 @@ from reefdispatch.problem import Assessment, Problem
 _LOSS_ROUNDS = 2
 
 
-def merit_order_settings(problem: Problem, start: Floats | None = None) -> Floats:
+def merit_order_settings(problem: Problem) -> Floats:
     """Equal marginal costs and no curtailment; taps and voltages as in the grid file; shunts on."""
     columns, controls, supply = problem.columns, problem.controls, problem.supply
     settings = columns.as_in_grid_file()[controls.leader]
     settings[columns.q] = settings.clip(controls.lower, controls.upper)[columns.q]
     settings[columns.shunt] = problem.grid.shunts.max_step[list(problem.scenario.switched_shunts)]
     settings[columns.p] = supply.outputs_mw(supply.usual_demand_mw)
-    intact = problem.variant(outages=())
+    start = None
     for _ in range(_LOSS_ROUNDS):
-        solved = Assessment(intact, settings, start)
+        solved = Assessment(problem, settings, start)
         if solved.measured is None:
             break
         p_mw, start = solved.settings[columns.p], solved.voltages
@@ -26,5 +26,5 @@ def merit_order_settings(problem: Problem, start: Floats | None = None) -> Float
     return settings
 
 
-def merit_order(problem: Problem, start: Floats | None = None) -> Assessment:
-    return Assessment(problem, merit_order_settings(problem, start), start)
+def merit_order(problem: Problem) -> Assessment:
+    return Assessment(problem, merit_order_settings(problem))

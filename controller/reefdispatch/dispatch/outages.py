@@ -48,7 +48,7 @@ class Triage:
         found = None if outage in self._securable else self._most_room([outage], start, deadline)
         if outage in self._securable:
             self.given_up[outage] = "conflicts"
-        elif found and deadline.left_s > found.seconds:  # Running out of time proves nothing.
+        elif found and found.solution.finished:  # Running out of time proves nothing.
             self.given_up[outage] = "unsecurable"
 
     def _take_back(self, safe: Assessment, deadline: Deadline) -> Assessment:
@@ -65,6 +65,8 @@ class Triage:
     def _most_room(
         self, outages: list[str], near: Assessment, deadline: Deadline
     ) -> Optimum | None:
+        if deadline.passed:
+            return None
         found = attempt(self._problem.variant(outages=outages), near, deadline, Goal.MOST_ROOM)
         if found:
             self._note(found.checked.under(self._problem))

@@ -80,7 +80,7 @@ class Search:
         def show_progress(row: Floats, _: float) -> None:
             nonlocal shown
             if timed and time.monotonic() > shown + _PROGRESS_S:
-                self._best.offer(controls.decode(row[None])[0], problem.start)
+                self._best.offer(Assessment(problem, controls.decode(row[None])[0]))
                 shown = time.monotonic()
 
         result = minimise(

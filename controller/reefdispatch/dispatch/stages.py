@@ -10,8 +10,9 @@ from reefdispatch.contract.request import Request
 from reefdispatch.deadline import Deadline
 from reefdispatch.dispatch.best import Best
 from reefdispatch.dispatch.judge import Judge
-from reefdispatch.dispatch.refining import Refinement
+from reefdispatch.dispatch.refining import Refinement, better_of
 from reefdispatch.dispatch.searching import Search
+from reefdispatch.problem import Assessment
 from reefdispatch.refine.optimum import Optimum
 
 _SEARCHABLE_CONTROLS = 60
@@ -19,6 +20,7 @@ _SEARCHABLE_BUSES = 200
 _SEARCH_SHARE = 0.2  # Of the time that is left, where refinement follows.
 _CANDIDATES_REFINED = 3
 _SEARCH_ROUNDS = 4
+_TIMED_OUTAGES = 16
 
 
 class Solve:
@@ -35,9 +37,12 @@ class Solve:
         self._is_warm = request.previous is not None
         began = time.monotonic()
         self.best = Best(judge, starts[0], on_better)
-        working = judge.guarded(judge.problem, self.best.plan)
-        # The last candidate will take as long to check, and the dispatch has to be written.
-        self._deadline = deadline.earlier(0.002 + 2 * (time.monotonic() - began))
+        guarded = judge.guard(judge.problem, self.best.plan)
+        # The last candidates will take as long to check, and the dispatch has to be written.
+        reserve_s = 3 * (time.monotonic() - began) + 2 * _outage_check_s(self.best.plan.checked)
+        self._deadline = deadline.earlier(0.002 + reserve_s)
+        # Margins taken at the merit order can be far from those that the optimum needs.
+        working = guarded if self._is_warm else judge.problem
         if judge.gives_up_outages:
             working = working.variant(outages=())
         self.search = Search(self.best, request, settings)
@@ -49,13 +54,16 @@ class Solve:
         with self.best.stage("start"):
             for settings in self._starts[1:]:
                 self.best.offer(settings)
-        usable = (
+        start: Floats | Optimum = self._starts[0]
+        if (
             self._is_warm
             and last_optimum
             and last_optimum.checked.problem.circuit is problem.circuit
-        )
-        start = last_optimum if last_optimum and usable else self._starts[0]
-        if not self._refine:
+        ):
+            start = last_optimum
+        if not problem.dimension:
+            self.refinement.given_up = dict.fromkeys(problem.outages, "unsecurable")
+        elif not self._refine:
             self._search_alone()
         elif (
             problem.dimension > _SEARCHABLE_CONTROLS
@@ -76,7 +84,7 @@ class Solve:
             if left > 1 and not self._deadline.passed:
                 plan, known = judge.plan(found), working.outages
                 broken = [name for name in plan.checked.broken_states if name and name not in known]
-                working = judge.guarded(working, plan, only_tighter=left < rounds)
+                working = judge.guard(working, plan, only_tighter=left < rounds)
                 working = working.variant(outages=[*known, *broken[-2:]])
 
     def _search_then_refine(self, start: Floats | Optimum) -> None:
@@ -117,5 +125,13 @@ class Solve:
         if settings is not None and (
             found := refinement.at_steps(settings, relaxed.checked.voltages)
         ):
-            stepped = refinement.better_of(stepped, found)
+            stepped = better_of(stepped, found)
         refinement.try_neighbours(stepped, relaxed)
+
+
+def _outage_check_s(point: Assessment) -> float:
+    """How long all outages take to check, judged by a few of them."""
+    outages, began = point.problem.outages, time.monotonic()
+    sample = outages[:: len(outages) // _TIMED_OUTAGES + 1]
+    checked = point.under(point.problem.variant(outages=sample)).breaches
+    return (time.monotonic() - began) * (1 + len(outages)) / len(checked)

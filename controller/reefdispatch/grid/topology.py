@@ -1,7 +1,7 @@
 """What is energised, and which units are the references, given what is out of service."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -48,6 +48,8 @@ def after_outage(
     branch_on = before.branch_on & _absent(grid.branches.ids, [outage])
     unit_on = before.unit_on & _absent(grid.units.ids, [outage])
     island = _islands(grid, branch_on)
+    if np.array_equal(island, before.island) and np.array_equal(unit_on, before.unit_on):
+        return replace(before, branch_on=branch_on)
     load_mw = np.bincount(island[grid.loads.bus], np.abs(grid.loads.p_mw), island.max() + 1)
     unit_island = island[grid.units.bus]
     can_run = unit_on & grid.units.holds_voltage
@@ -62,7 +64,7 @@ def after_outage(
 
 
 def _absent(ids: tuple[str, ...], removed: Collection[str]) -> Bools:
-    return np.array([name not in removed for name in ids], dtype=bool)
+    return ~np.fromiter(map(set(removed).__contains__, ids), bool, len(ids))
 
 
 def _islands(grid: Grid, branch_on: Bools) -> Ints:

@@ -2,21 +2,20 @@
 
 from copy import copy
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from reefdispatch.arrays import Floats, Ints
 from reefdispatch.contract.dispatch import SECURE_TOLERANCE_PU, Cost, Violation
+from reefdispatch.problem.breach import NO_SOLUTION, Breach, breach_of, violations_of
 from reefdispatch.problem.collapse import collapse
-from reefdispatch.problem.limits import broken_limits, excess_pu
 from reefdispatch.problem.problem import (
-    INTACT_WEIGHT,
     NO_SOLUTION_PU,
     PAPER_PENALTY,
     Evaluation,
     Problem,
 )
-from reefdispatch.problem.states import State
 
 _MAX_VIOLATIONS = 200  # Keeps a message small. Each state's worst is listed besides.
 
@@ -37,22 +36,21 @@ class Assessment:
             self.voltages = np.column_stack([self.measured[at.va], self.measured[at.vm]])
             self._fill_in_results(self.measured)
 
-        # For each state, the intact grid being None: the violations' sum, squares and worst, in pu.
-        self._sizes = {
-            name: _sizes(problem.state(name), self.measure(name))
-            for name in (None, *problem.outages)
-        }
+        self.intact = breach_of(problem.intact.limits, self.measured)
+        self._after: dict[str, Breach] = {}  # Each outage is solved when it is first asked about.
 
     def under(self, problem: Problem) -> "Assessment":
-        """The same candidate in a variant of its problem."""
-        if (
-            problem.outages == self.problem.outages
-            and problem.intact.limits is self.problem.intact.limits
-        ):
-            same = copy(self)
-            same.problem = problem
-            return same
-        return Assessment(problem, self.settings, self.voltages)
+        """The same candidate in a variant of its problem, with no state solved twice."""
+        same = copy(self)
+        same.problem, same.intact = problem, breach_of(problem.intact.limits, self.measured)
+        for outdated in "cost", "objective", "breaches", "broken_states", "fitness", "violations":
+            vars(same).pop(outdated, None)
+        return same
+
+    @cached_property
+    def breaches(self) -> dict[str | None, Breach]:
+        """By state, the intact grid being None."""
+        return {None: self.intact} | {name: self._breach(name) for name in self.problem.outages}
 
     @cached_property
     def cost(self) -> Cost:
@@ -71,34 +69,37 @@ class Assessment:
     @property
     def penalty(self) -> float:
         """What the paper's fitness adds to the cost."""
-        return PAPER_PENALTY * sum(squares for _, squares, _ in self._sizes.values())
+        return PAPER_PENALTY * sum(breach.squares for breach in self.breaches.values())
 
     @property
     def unsolved_outages(self) -> list[str]:
-        return [name for name in self.problem.outages if self._sizes[name][2] >= NO_SOLUTION_PU]
+        return [name for name in self.problem.outages if self._breach(name) is NO_SOLUTION]
 
     @cached_property
     def broken_states(self) -> dict[str | None, float]:
         """The worst violation in pu of each state that has any, worst first."""
-        worst = sorted(self._sizes.items(), key=lambda item: -item[1][2])
-        return {name: size for name, (_, _, size) in worst if size > SECURE_TOLERANCE_PU}
+        worst = sorted(self.breaches.items(), key=lambda item: -item[1].worst)
+        return {name: breach.worst for name, breach in worst if breach.worst > SECURE_TOLERANCE_PU}
 
     @property
     def secure(self) -> bool:
-        cuts_off_load = self.problem.islanding or self.problem.circuit.topology.load_cut_off.any()
-        return not self.broken_states and not cuts_off_load
+        problem = self.problem
+        if problem.islanding or problem.circuit.topology.load_cut_off.any():
+            return False
+        states = chain([self.intact], map(self._breach, problem.outages))
+        return all(breach.worst <= SECURE_TOLERANCE_PU for breach in states)
 
     @property
     def violation_pu(self) -> float:
-        """The sum over all limits, in which the intact grid's weigh more."""
-        total = sum(total for total, _, _ in self._sizes.values())
-        return total + (INTACT_WEIGHT - 1) * self._sizes[None][0]
+        """The weighted sum over all limits."""
+        weight = self.problem.weight
+        return sum(weight(name) * breach.total for name, breach in self.breaches.items())
 
     @cached_property
     def fitness(self) -> float:
         """As the search has it."""
-        _, squares, worst = np.array(list(self._sizes.values())).T
-        totals = self.objective, self.violation_pu, squares.sum(), worst.max()
+        worst = max(breach.worst for breach in self.breaches.values())
+        totals = self.objective, self.violation_pu, self.penalty / PAPER_PENALTY, worst
         return float(self.problem.rank(Evaluation(*map(np.array, totals))))
 
     @cached_property
@@ -109,11 +110,11 @@ class Assessment:
         for outage, loads in problem.islanding.items():
             found += self._cut_off(outage, loads)
         for name in self.broken_states:
-            state, measured = problem.state(name), self.measure(name)
-            if measured is not None:
-                found += broken_limits(state.circuit, state.limits, measured, name)
+            if (breach := self.breaches[name]) is not NO_SOLUTION:
+                most = max(3, _MAX_VIOLATIONS // len(self.broken_states))
+                found += violations_of(problem, name, breach, most)
             elif name is None or self.measured is not None:
-                found.append((NO_SOLUTION_PU, collapse(state, self.settings)))
+                found.append((NO_SOLUTION_PU, collapse(problem.state(name), self.settings)))
         found.sort(key=lambda pair: -pair[0])
         worst_of_state = {violation.outage: violation for _, violation in reversed(found)}
         return [
@@ -127,6 +128,13 @@ class Assessment:
         if outage is None:
             return self.measured
         return self.problem.state(outage).measure(self.settings, self.voltages)
+
+    def _breach(self, outage: str) -> Breach:
+        if self.measured is None:
+            return NO_SOLUTION  # There is no grid for it to happen to.
+        if outage not in self._after:
+            self._after[outage] = breach_of(self.problem.state(outage).limits, self.measure(outage))
+        return self._after[outage]
 
     def _cut_off(self, outage: str | None, loads: Ints) -> list[tuple[float, Violation]]:
         grid, (p_mw, q_mvar) = self.problem.grid, self.problem.load_mva
@@ -166,13 +174,6 @@ class Assessment:
         missing_mw = supply.usual_demand_mw - np.bincount(island, p_mw, size)
         sharers = np.bincount(island[references], minlength=size)
         self.settings[references] = missing_mw[island[references]] / sharers[island[references]]
-
-
-def _sizes(state: State, measured: Floats | None) -> tuple[float, float, float]:
-    if measured is None:
-        return NO_SOLUTION_PU, NO_SOLUTION_PU, NO_SOLUTION_PU
-    excess = np.maximum(excess_pu(state.limits, measured), 0.0)
-    return excess.sum(), np.square(excess).sum(), excess.max()
 
 
 def _share_reactive_power(at_bus: Floats, bus: Ints, lower: Floats, upper: Floats) -> Floats:

@@ -50,7 +50,10 @@ def continuing(
     """The controls narrowed to what can be reached in one interval, and the cost of moving them."""
     columns, operation = controls.columns, scenario.settings.operation
     last = np.full(columns.count, np.nan) if previous is None else columns.read(previous)
+    was_running = {unit.id for unit in previous.generators} if previous else None
     for column, name in zip(columns.p, scenario.grid.units.ids, strict=True):
+        if was_running is not None and name not in was_running:
+            last[column] = 0.0
         last[column] = forecast.last_output_mw.get(name, last[column])
     for column, name in zip(columns.stepped, columns.stepped_ids, strict=True):
         last[column] = forecast.positions.get(name, last[column])

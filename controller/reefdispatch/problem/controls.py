@@ -139,8 +139,9 @@ def equipment_controls(scenario: Scenario, topology: Topology, load_mw: Floats) 
     for column, tap in zip(columns.tap, scenario.taps, strict=True):
         bounds[:, column] = tap.min_position, tap.max_position
     bounds[1, columns.shunt] = grid.shunts.max_step[list(scenario.switched_shunts)]
+    is_served = topology.bus_on[grid.loads.bus]
     for column, load in zip(columns.curtail, scenario.controllable_loads, strict=True):
-        bounds[1, column] = load.max_share * max(load_mw[load.load], 0.0)
+        bounds[1, column] = load.max_share * max(load_mw[load.load], 0.0) * is_served[load.load]
 
     leader = np.arange(columns.count)
     _, first, group = np.unique(units.bus[holds], return_index=True, return_inverse=True)

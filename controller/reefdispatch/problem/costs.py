@@ -1,6 +1,7 @@
 """The three costs, in dollars per hour. Rows are candidates."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -40,6 +41,12 @@ class FuelCost:
         self.valve_amplitude = np.abs([units.costs[unit].valve_amplitude for unit in valved])
         self.valve_frequency = np.abs([units.costs[unit].valve_frequency_per_mw for unit in valved])
         self.valve_origin_mw = units.p_min_mw[self.valve_unit]
+
+    def without_ripples(self) -> "FuelCost":
+        smooth = copy(self)
+        smooth.valve_unit = self.valve_unit[:0]
+        smooth.valve_amplitude = smooth.valve_frequency = smooth.valve_origin_mw = np.empty(0)
+        return smooth
 
     def __call__(self, p_mw: Floats) -> Floats:
         each = self.polynomial[-1]

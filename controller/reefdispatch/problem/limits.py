@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from reefdispatch.arrays import Floats, Ints
-from reefdispatch.contract.dispatch import SECURE_TOLERANCE_PU, Violation, ViolationKind
 from reefdispatch.grid.model import Grid
 from reefdispatch.powerflow.circuit import Circuit
 from reefdispatch.powerflow.layout import BALANCE_P, BALANCE_Q, BUS_VA, BUS_VM, FLOW, Limits
@@ -69,48 +68,3 @@ def state_limits(
 def excess_pu(limits: Limits, measured: Floats) -> Floats:
     """Negative where there is room."""
     return np.maximum(limits.lower - measured, measured - limits.upper)
-
-
-def broken_limits(
-    circuit: Circuit, limits: Limits, measured: Floats, outage: str | None
-) -> list[tuple[float, Violation]]:
-    """Each violation beyond the tolerance, with its size in pu."""
-    excess = excess_pu(limits, measured)
-    flow = sections(circuit.grid).flow
-    excess[flow[np.arange(len(flow)), excess[flow].argmin(axis=1)]] = 0.0  # The worse end alone.
-    found = []
-    for index in np.flatnonzero(excess > SECURE_TOLERANCE_PU):
-        high = bool(measured[index] > limits.upper[index])
-        limit = limits.upper[index] if high else limits.lower[index]
-        kind, element, unit = _identify(circuit, int(index), high, limit)
-        value = measured[index] * unit
-        violation = Violation(
-            outage=outage, kind=kind, element=element, value=value, limit=round(limit * unit, 10)
-        )
-        found.append((float(excess[index]), violation))
-    return found
-
-
-def _identify(
-    circuit: Circuit, index: int, high: bool, limit_pu: float
-) -> tuple[ViolationKind, str, float]:
-    """A measurement's kind of limit, its element, and the factor from pu to its own unit."""
-    grid, topology = circuit.grid, circuit.topology
-    units = grid.units
-    section, bus = divmod(index, len(grid.buses.ids))
-    if section == BUS_VM:
-        return "vm_max" if high else "vm_min", grid.buses.ids[bus], 1.0
-    if section == BALANCE_P:
-        unit = np.flatnonzero(topology.is_reference & (units.bus == bus))[0]
-        own_limit_mw = (units.p_max_mw if high else units.p_min_mw)[unit]
-        if not np.isclose(limit_pu * grid.base_mva, own_limit_mw):
-            return "ramp", units.ids[unit], grid.base_mva
-        return "p_max" if high else "p_min", units.ids[unit], grid.base_mva
-    if section == BALANCE_Q:
-        here = np.flatnonzero(topology.unit_on & units.holds_voltage & (units.bus == bus))
-        element = units.ids[here[0]] if len(here) == 1 else grid.buses.ids[bus]
-        return "q_max" if high else "q_min", element, grid.base_mva
-    end, branch = divmod(index - FLOW * len(grid.buses.ids), len(grid.branches.ids))
-    if end < 2:
-        return "flow", grid.branches.ids[branch], grid.base_mva
-    return "angle_max" if high else "angle_min", grid.branches.ids[branch], 180 / np.pi

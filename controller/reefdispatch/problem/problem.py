@@ -17,6 +17,7 @@ from reefdispatch.arrays import Floats, Ints
 from reefdispatch.contract.dispatch import SECURE_TOLERANCE_PU, Setpoints
 from reefdispatch.contract.request import Forecast
 from reefdispatch.forecast import available_mw
+from reefdispatch.grid.topology import Topology
 from reefdispatch.powerflow.layout import (
     CONVERGED,
     VIOLATION_MAX,
@@ -30,7 +31,8 @@ from reefdispatch.problem.controls import Controls, equipment_controls
 from reefdispatch.problem.cores import in_halves
 from reefdispatch.problem.costs import CompensationCost, FuelCost, UncertaintyCost
 from reefdispatch.problem.limits import sections, state_limits
-from reefdispatch.problem.states import State, circuit_of, sharing_after, state_inputs
+from reefdispatch.problem.outages import outages_of
+from reefdispatch.problem.states import State, sharing_after, state_inputs
 from reefdispatch.problem.supply import Supply
 from reefdispatch.scenario.model import Scenario
 
@@ -38,11 +40,14 @@ PAPER_PENALTY = 1e7
 INSECURE_FITNESS = 1e15
 NO_SOLUTION_PU = 1e3  # The violation that stands for a power flow with no solution.
 # A limit of the intact grid is broken for real, but one after an outage only if it comes.
-INTACT_WEIGHT = 10.0
+_INTACT_WEIGHT = 10.0
+_HOPELESS_WEIGHT = 0.01
 
+_FIRM = 0.99  # The confidence in firm power, where the scenario gives none.
 _ROUNDING_PU = 1e-6
+# Times `dollars_per_pu`. One tight limit can be worth far more than the rest together.
+_SUM_PRICE, _WORST_PRICE = 2, 300
 _NOTHING = np.empty(0, dtype=np.uint32)
-_CACHED_MEASUREMENTS = 2_000_000  # Bounds the memory that the outages' states take.
 
 
 class Evaluation(NamedTuple):
@@ -70,7 +75,10 @@ class Problem:
         self.grid = grid = scenario.grid
         self.at = sections(grid)
         self.load_mva = np.array([forecast.load_p_mw, forecast.load_q_mvar])
-        self.circuit = circuit_of(scenario, frozenset(forecast.out_of_service), None)
+        self._all = outages_of(scenario, frozenset(forecast.out_of_service))
+        self.circuit, self.islanding = self._all.intact, self._all.islanding
+        self.outages = self._all.others
+        self.hopeless: frozenset[str] = frozenset()  # Outages whose violations count for little.
         self.references = np.flatnonzero(self.circuit.topology.is_reference)
         self.start: Floats | None = None  # Voltages near the solution, if any are known.
 
@@ -100,15 +108,19 @@ class Problem:
             for unit, samples in zip(scenario.renewables, samples_mw, strict=True)
         ]
 
-        p_range_mw = np.array([self.controls.lower, self.controls.upper])[:, self.columns.p]
+        # As a reference, a renewable unit has to give what is asked, whatever the weather.
+        self.p_range_mw = np.array([grid.units.p_min_mw, grid.units.p_max_mw])
+        firm_mw = np.quantile(samples_mw, 1 - (self.confidence or _FIRM), axis=1)
+        self.p_range_mw[1, self.renewable_units] = firm_mw
+        ramp_range_mw = np.array([self.controls.lower, self.controls.upper])[:, self.columns.p]
+        p_range_mw = ramp_range_mw.clip(max=self.p_range_mw[1])
         self.intact = State(
             None,
             self.circuit,
             state_inputs(scenario, self.circuit, self.controls, self.load_mva),
             state_limits(scenario, self.circuit, p_range_mw, after_outage=False),
         )
-        self._after = lru_cache(max(16, _CACHED_MEASUREMENTS // self.at.size))(self._outage_state)
-        self.outages, self.islanding = self._sort_outages()
+        self._after = lru_cache(self._all.kept)(self._outage_state)
         self._reference_p = self.at.p[grid.units.bus[self.references]].astype(np.uint32)
 
     @property
@@ -117,6 +129,15 @@ class Problem:
 
     def state(self, outage: str | None) -> State:
         return self.intact if outage is None else self._after(outage)
+
+    def topology(self, outage: str | None) -> Topology:
+        return self._all.topologies[outage]
+
+    def weight(self, outage: str | None) -> float:
+        """Of that state's violations, where some cannot be avoided."""
+        if outage is None:
+            return _INTACT_WEIGHT
+        return _HOPELESS_WEIGHT if outage in self.hopeless else 1.0
 
     def fitness(self, population: Floats) -> Floats:
         return self.rank(self.evaluate(self.controls.decode(population)))
@@ -127,7 +148,7 @@ class Problem:
         # Violations within the tolerance are priced, or the search would pass them off as savings.
         beyond_rounding = np.maximum(worst - _ROUNDING_PU, 0.0)
         priced = objective + self.dollars_per_pu(objective) * (
-            2 * violation + 300 * beyond_rounding
+            _SUM_PRICE * violation + _WORST_PRICE * beyond_rounding
         )
         secure = worst < 0.9 * SECURE_TOLERANCE_PU
         return np.where(secure, priced, INSECURE_FITNESS * (1 + violation))
@@ -146,12 +167,11 @@ class Problem:
         """Also writes the reference units' outputs into `settings`."""
         states = np.concatenate(in_halves(self._solve_states, settings), axis=1)
         states[states[:, :, CONVERGED] == 0] = NO_SOLUTION_PU
-        states[0, :, VIOLATION_SUM] *= INTACT_WEIGHT
-        total = states.sum(axis=0)
+        weights = np.array([self.weight(name) for name in (None, *self.outages)])
         return Evaluation(
             objective=self.objective(settings),
-            violation=total[:, VIOLATION_SUM],
-            violation_squares=total[:, VIOLATION_SQUARES],
+            violation=weights @ states[:, :, VIOLATION_SUM],
+            violation_squares=states[:, :, VIOLATION_SQUARES].sum(axis=0),
             worst_violation=states[:, :, VIOLATION_MAX].max(axis=0),
         )
 
@@ -178,13 +198,16 @@ class Problem:
         controls: Controls | None = None,
         intact_limits: Limits | None = None,
         start: Floats | None = None,
+        hopeless: Iterable[str] = (),
+        fuel: FuelCost | None = None,
     ) -> "Problem":
-        """The same interval with fewer outages, tighter bounds, or a better start."""
+        """The same interval with other outages, bounds or costs, or a better start."""
         other = copy(self)
         other.outages = self.outages if outages is None else tuple(outages)
         other.controls = controls or self.controls
         other.intact = replace(self.intact, limits=intact_limits or self.intact.limits)
         other.start = self.start if start is None else start
+        other.hopeless, other.fuel = self.hopeless.union(hopeless), fuel or self.fuel
         return other
 
     def pinned(self, columns: Ints, values: Floats) -> "Problem":
@@ -211,28 +234,12 @@ class Problem:
         """The fuel that a real plant burns for each MWh of shortfall. The paper leaves it out."""
         return 0.0 if self.confidence is None else max(self.supply.price_at(unit), 0.0)
 
-    def _sort_outages(self) -> tuple[tuple[str, ...], dict[str, Ints]]:
-        """Those that controls can act on, and those that cut off load, with the loads' indices."""
-        gone = frozenset(self.forecast.out_of_service)
-        outages, islanding = [], {}
-        for name in self.scenario.outages:
-            if name not in gone:
-                after = circuit_of(self.scenario, gone, name).topology
-                cut_off = np.flatnonzero(after.load_cut_off & ~self.circuit.topology.load_cut_off)
-                if len(cut_off):
-                    islanding[name] = cut_off
-                else:
-                    outages.append(name)
-        return tuple(outages), islanding
-
     def _outage_state(self, outage: str) -> State:
-        scenario, units = self.scenario, self.grid.units
-        circuit = circuit_of(scenario, frozenset(self.forecast.out_of_service), outage)
-        p_range_mw = np.array([units.p_min_mw, units.p_max_mw])
+        scenario, circuit = self.scenario, self._all.circuit(outage)
         return State(
             outage,
             circuit,
             state_inputs(scenario, circuit, self.controls, self.load_mva),
-            state_limits(scenario, circuit, p_range_mw, after_outage=True),
+            state_limits(scenario, circuit, self.p_range_mw, after_outage=True),
             sharing_after(scenario, self.circuit, circuit),
         )

@@ -1,13 +1,11 @@
 """The intact grid and the grid after each outage, and how the settings enter them."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reefdispatch.arrays import Floats, Ints
-from reefdispatch.grid.topology import after_outage, energise
 from reefdispatch.powerflow.circuit import TOLERANCE_PU, Circuit
 from reefdispatch.powerflow.layout import (
     CONVERGED,
@@ -73,15 +71,6 @@ class State:
         everything = np.arange(len(self.limits.lower), dtype=np.uint32)
         result = self.solve(settings[None], everything, start, TOLERANCE_PU / 100)[0]
         return result[WANTED:] if result[CONVERGED] else None
-
-
-@lru_cache(maxsize=512)
-def circuit_of(scenario: Scenario, out_of_service: frozenset[str], outage: str | None) -> Circuit:
-    grid, intermittent = scenario.grid, [renewable.unit for renewable in scenario.renewables]
-    if outage is None:
-        return Circuit(grid, energise(grid, out_of_service, intermittent))
-    intact = circuit_of(scenario, out_of_service, None).topology
-    return Circuit(grid, after_outage(grid, intact, outage, intermittent))
 
 
 def sharing_after(scenario: Scenario, intact: Circuit, after: Circuit) -> Sharing | None:

@@ -1,5 +1,7 @@
 """The best dispatch near a candidate, with taps and shunts free to stand between steps."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from reefdispatch.deadline import Deadline
@@ -18,14 +20,21 @@ def optimise(problem: Problem, near: Assessment | Optimum, deadline: Deadline) -
     ):
         return attempt(problem, near, deadline, Goal.LEAST_VIOLATING)
     strict = attempt(problem, near, deadline.share(0.9), Goal.CHEAPEST)
-    if _has_failed(strict) and isinstance(near, Optimum):  # A warm start can jam.
+    if has_failed(strict) and isinstance(near, Optimum):  # A warm start can jam.
         strict = attempt(problem, near.checked, deadline.share(0.6), Goal.CHEAPEST) or strict
-    if not _has_failed(strict):
+    if not has_failed(strict):
         return strict
+    if len(problem.fuel.valve_unit):
+        # Each unit is kept within its ripple, and those may be the wrong ones.
+        smooth = optimise(problem.variant(fuel=problem.fuel.without_ripples()), near, deadline)
+        if smooth and not smooth.checked.broken_states:
+            smooth = replace(smooth, checked=smooth.checked.under(problem))
+            rippled = attempt(problem, smooth.checked, deadline, Goal.CHEAPEST)
+            return rippled if rippled and not rippled.checked.broken_states else smooth
     return attempt(problem, near, deadline, Goal.LEAST_VIOLATING) or strict
 
 
-def _has_failed(found: Optimum | None) -> bool:
+def has_failed(found: Optimum | None) -> bool:
     return found is not None and not found.solution.solved and bool(found.checked.broken_states)
 
 
@@ -34,7 +43,7 @@ def attempt(
 ) -> Optimum | None:
     """One try, which starts warm from an earlier optimum."""
     releasing = problem.scenario.settings.limits.outage_reactive_limits == "release"
-    if len(problem.outages) <= (0 if releasing else MAX_EXACT_OUTAGES) or not problem.dimension:
+    if len(problem.outages) <= (0 if releasing else MAX_EXACT_OUTAGES):
         return _solve_exactly(problem, near, deadline, goal)
     return solve_linearised(problem, near, deadline, goal)
 
@@ -44,7 +53,7 @@ def _solve_exactly(
 ) -> Optimum | None:
     """Near an earlier optimum most branches are far from their limits, which are then left out."""
     while True:
-        found = solve_once(problem, problem.outages[:MAX_EXACT_OUTAGES], near, deadline, goal)
+        found = solve_once(problem, problem.outages, near, deadline, goal)
         if not (found and found.solution.solved and found.checked.broken_states):
             return found
         if isinstance(near, Assessment) or np.array_equal(found.stressed, near.stressed):

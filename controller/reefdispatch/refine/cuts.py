@@ -7,10 +7,12 @@ few limits bind, and they are close to linear in the controls.
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
 from reefdispatch.arrays import Floats, Ints
+from reefdispatch.deadline import Deadline
 from reefdispatch.powerflow.layout import CONVERGED, WANTED
 from reefdispatch.problem import Assessment, Problem
 
@@ -55,11 +57,14 @@ def excess_over_bounds(point: Assessment, outage: str | None) -> Floats | None:
 
 
 def binding(
-    point: Assessment, outages: Sequence[str | None], earlier: Collection[Watch] = ()
+    point: Assessment,
+    outages: Sequence[str | None],
+    deadline: Deadline,
+    earlier: Collection[Watch] = (),
 ) -> Cuts:
     """The outages that press hardest on each bound, and the `earlier` ones that are still near."""
     size, pressing = typical_size(point.problem), defaultdict(list)
-    for outage in outages:
+    for outage in takewhile(lambda _: not deadline.passed, outages):
         if (excess := excess_over_bounds(point, outage)) is not None:
             for bound in np.flatnonzero(excess > -WITHIN_REACH_PU * size).tolist():
                 pressing[bound].append((excess[bound], outage))
@@ -70,10 +75,12 @@ def binding(
         if rank == 0
         or (value > -_NEAR_PU * size[bound] and (rank <= 2 or (outage, bound) in earlier))
     }
-    return linearise(point, chosen, _MAX_SLOPES)
+    return linearise(point, chosen, _MAX_SLOPES, deadline)
 
 
-def linearise(point: Assessment, excess: dict[Watch, float], max_slopes: int) -> Cuts:
+def linearise(
+    point: Assessment, excess: dict[Watch, float], max_slopes: int, deadline: Deadline
+) -> Cuts:
     """By finite differences, with one probe in each lane. The nearest watches come first."""
     problem, columns = point.problem, point.problem.controls.free
     watches = sorted(excess, key=lambda watch: -excess[watch])[: max_slopes // len(columns)]
@@ -89,6 +96,8 @@ def linearise(point: Assessment, excess: dict[Watch, float], max_slopes: int) ->
     for row, (outage, _) in enumerate(watches):
         rows_of[outage].append(row)
     for outage, rows in rows_of.items():
+        if deadline.passed:
+            break  # Nothing will be solved any more.
         wanted, is_lower = np.divmod([watches[row][1] for row in rows], 2)
         results = problem.state(outage).solve(
             probes, wanted.astype(np.uint32), point.voltages, tolerance_pu=1e-11

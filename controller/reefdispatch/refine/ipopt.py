@@ -46,6 +46,7 @@ class Solution:
     bound_multipliers: Floats
     row_multipliers: Floats
     solved: bool
+    finished: bool  # It was not cut short by the deadline.
 
 
 class _Watch(ca.Callback):  # type: ignore[misc]
@@ -130,6 +131,7 @@ def solve(program: Program, deadline: Deadline, warm: Solution | None = None) ->
         bound_multipliers=np.array(result["lam_x"].nonzeros()),
         row_multipliers=np.array(result["lam_g"].nonzeros()),
         solved=ipopt.stats()["success"],
+        finished=ipopt.stats()["return_status"] != "User_Requested_Stop",
     )
 
 

@@ -18,21 +18,26 @@ def solve_linearised(
     problem: Problem, near: Assessment | Optimum, deadline: Deadline, goal: Goal
 ) -> Optimum | None:
     """Linearise the outages, solve nearby, check them all, and repeat with ever shorter steps."""
+    if deadline.passed:
+        return None
     started = time.monotonic()
     point, watches = (near.checked, near.watches) if isinstance(near, Optimum) else (near, ())
     settings = point.settings.clip(problem.controls.lower, problem.controls.upper)
     first = point = Assessment(problem, settings, point.voltages)
-    deadline = deadline.earlier((1 + len(_RETREATS)) * (time.monotonic() - started))
-    exact: tuple[str, ...] = ()
+    exact = tuple(point.unsolved_outages)[:MAX_EXACT_OUTAGES]
+    check_s = time.monotonic() - started
+    deadline = deadline.earlier((1 + len(_RETREATS)) * check_s)
     best: Optimum | None = None
-    reach, turn_s = _FIRST_REACH, 3 * (time.monotonic() - started)
+    reach, turn_s = _FIRST_REACH, 3 * check_s
     for _ in range(_MAX_LINEARISATIONS):
         began = time.monotonic()
         if deadline.left_s < turn_s:
             break
         # A state with no solution has no slopes, so it enters in full.
         exact = tuple(dict.fromkeys([*exact, *point.unsolved_outages]))[:MAX_EXACT_OUTAGES]
-        cuts = binding(point, [name for name in problem.outages if name not in exact], set(watches))
+        cuts = binding(
+            point, [name for name in problem.outages if name not in exact], deadline, set(watches)
+        )
         found = solve_once(_around(point, reach), exact, point, deadline, goal, cuts)
         if found is None:
             break

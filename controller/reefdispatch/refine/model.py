@@ -9,7 +9,6 @@ import numpy as np
 from reefdispatch.arrays import Bools, Floats, Ints
 from reefdispatch.powerflow.layout import RATIO, SHUNT_B, SHUNT_G, P, Q
 from reefdispatch.problem import Problem
-from reefdispatch.problem.problem import INTACT_WEIGHT
 from reefdispatch.problem.states import Sharing, State
 from reefdispatch.refine.cuts import Cuts
 from reefdispatch.refine.objective import add_costs
@@ -46,6 +45,7 @@ class Model:
         cost = max(abs(float(problem.objective(settings))), 1e-3)
         weight = OBJECTIVE_SIZE / cost
         self._violation_price = _VIOLATION_PRICE * weight * float(problem.dollars_per_pu(cost))
+        self._violation_price /= min(map(problem.weight, outages), default=1.0)
         self.program = program = Program()
         columns, controls = problem.columns, problem.controls
         self._start = problem.circuit.flat_start if voltages is None else voltages
@@ -212,7 +212,7 @@ class Model:
 
     def _soften(self, state: State, rows: Ints) -> None:
         if self._elastic:
-            weight = INTACT_WEIGHT if state.outage is None else 1.0
+            weight = self.problem.weight(state.outage)
             self._add_slack(rows[np.isfinite(self.program.row_lower[rows])], 1.0, weight)
             self._add_slack(rows[np.isfinite(self.program.row_upper[rows])], -1.0, weight)
 

@@ -5,6 +5,7 @@ of that violation in the program before, so the sum comes to count the outages t
 """
 
 import time
+from itertools import takewhile
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array, hstack
@@ -38,13 +39,13 @@ def withstand_most(point: Assessment, deadline: Deadline) -> Assessment:
         if deadline.left_s < turn_s or not best.broken_states or point.measured is None:
             break
         began = time.monotonic()
-        cuts = linearise(point, _effects(point), _MAX_SLOPES)
+        cuts = linearise(point, _effects(point, deadline), _MAX_SLOPES, deadline)
         weights = 1 / (violation + 0.005)
         weights[0] = 1e4
         limits = np.array([problem.controls.lower, problem.controls.upper])[:, cuts.columns]
         room = reach * (limits[1] - limits[0])
         box = (limits - point.settings[cuts.columns]).clip(-room, room)
-        if (step := _step(cuts, states, weights, box, deadline)) is None:
+        if deadline.passed or (step := _step(cuts, states, weights, box, deadline)) is None:
             break
         settings = point.settings.copy()
         settings[cuts.columns] += step[0]
@@ -59,12 +60,12 @@ def _breaks(point: Assessment) -> tuple[bool, int]:
     return None in point.broken_states, len(point.broken_states)
 
 
-def _effects(point: Assessment) -> dict[Watch, float]:
+def _effects(point: Assessment, deadline: Deadline) -> dict[Watch, float]:
     """The intact grid's bounds within reach, and those that an outage brings notably closer."""
     size, intact = typical_size(point.problem), excess_over_bounds(point, None)
     assert intact is not None
     effects: dict[Watch, float] = {}
-    for outage in (None, *point.problem.outages):
+    for outage in takewhile(lambda _: not deadline.passed, (None, *point.problem.outages)):
         if (excess := excess_over_bounds(point, outage)) is not None:
             wanted = excess > -WITHIN_REACH_PU * size
             if outage is not None:

@@ -23,7 +23,7 @@ def steps_near(point: Assessment, deadline: Deadline) -> Floats:
     problem, controls = point.problem, point.problem.controls
     settings = point.settings.copy()
     if point.measured is not None and len(controls.free_stepped) and not deadline.passed:
-        cuts = binding(point, (None, *problem.outages))
+        cuts = binding(point, (None, *problem.outages), deadline)
         if (chosen := _solve(point, cuts, deadline)) is not None:
             settings[cuts.columns] = chosen
     return controls.nearest(settings)

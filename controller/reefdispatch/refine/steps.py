@@ -16,6 +16,7 @@ from reefdispatch.refine.rounding import steps_near
 _ON_A_STEP = 0.02
 _MAX_ROUNDS = 16
 _MAX_NEIGHBOURS = 200
+_OVERSHOOT = 300
 # Shares of the cost.
 _COSTLY = 5e-5  # For one round of pinning. The other way is then tried as well.
 _WORTH_TRYING = 1e-6
@@ -121,5 +122,5 @@ def _promising(stepped: Ints, best: Optimum, relaxed: Optimum) -> Ints:
         unmoved = best.checked.settings[wear.columns].round() == wear.last_position
         pull[wear.columns] -= unmoved * wear.dollars_per_step / wear.hours / cost
     pull = pull[stepped]
-    worth = (pull > _WORTH_TRYING) & ((pull < 300 * gap) | bool(best.checked.broken_states))
+    worth = (pull > _WORTH_TRYING) & ((pull < _OVERSHOOT * gap) | bool(best.checked.broken_states))
     return stepped[worth][np.argsort(np.abs(np.log(pull[worth] / gap)))]
