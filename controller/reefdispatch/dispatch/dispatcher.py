@@ -56,6 +56,7 @@ class Dispatcher:
         if self._runs_on:
             update = {"previous": setpoints_of(baseline), "evaluations": 1}
             self.dispatch(request.model_copy(update=update))
+            self._last_optimum = None
 
     def dispatch(
         self, request: Request, on_progress: Callable[[Decision], None] | None = None
