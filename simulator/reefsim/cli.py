@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from reefdispatch.cli import support
-from reefdispatch.cli.support import ScenarioArgument, SetOption
+from reefdispatch.cli.support import ClusterOption, ScenarioArgument, SetOption, WorkersOption
 
 BACKTEST_START = datetime(2024, 1, 1, tzinfo=UTC)  # Fixed, so that a seed means one weather.
 BACKTEST_HOURS = 168
@@ -109,12 +109,8 @@ def backtest(
         Path | None,
         typer.Option(metavar="DIR", help="Write hours.csv and report.html, and resume from here."),
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Local processes. One for each core.")
-    ] = None,
-    cluster: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
     assignments: SetOption = None,
 ) -> None:
     """Run the controller against the plant with no broker and no waiting, beside its baseline."""

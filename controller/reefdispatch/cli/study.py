@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, get_args
 
 import typer
 
-from reefdispatch.cli.support import SetOption, overrides
+from reefdispatch.cli.support import ClusterOption, SetOption, WorkersOption, overrides
 from reefdispatch.contract.operation import Algorithm
 from reefdispatch.errors import InputError, suggestion
 
@@ -49,12 +49,8 @@ def study(
         bool, typer.Option("--functions", help="Run the paper's test functions instead of grids.")
     ] = False,
     seed: Annotated[int, typer.Option(min=0, help="Of the first run. The rest count up.")] = 0,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Local processes. Default: one for each core.")
-    ] = None,
-    cluster: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
     assignments: SetOption = None,
 ) -> None:
     """Compare the search algorithms as the paper does, and write a report."""

@@ -23,6 +23,12 @@ SetOption = Annotated[
         "--set", metavar="KEY=VALUE", help="Any setting of the scenario file, as table.key=value."
     ),
 ]
+WorkersOption = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Local processes. By default, one a core.")
+]
+ClusterOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
 
 
 def overrides(assignments: list[str] | None, flags: dict[str, object]) -> dict[str, object]:

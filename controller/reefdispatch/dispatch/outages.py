@@ -13,6 +13,8 @@ from reefdispatch.refine.optimum import Optimum
 GivenUp = dict[str, Literal["unsecurable", "conflicts", "insecure"]]
 
 _SECOND_CHANCES = 3
+# Each is a share of the time then left. The rest goes to lowering the cost.
+_CHOOSING_SHARE, _EXPLAINING_SHARE, _TAKING_BACK_SHARE = 0.45, 0.55, 0.3
 
 
 class Triage:
@@ -31,14 +33,14 @@ class Triage:
         """From the optimum of the intact grid to one that secures all that is `kept`."""
         # A point well inside the intact grid's limits withstands most outages as it is.
         roomy = (self._most_room([], intact.checked, deadline) or intact).checked
-        safe = withstand_most(roomy.under(self._problem), deadline.share(0.45))
+        safe = withstand_most(roomy.under(self._problem), deadline.share(_CHOOSING_SHARE))
         self._note(safe)
         self.given_up = {name: "insecure" for name in safe.broken_states if name}
 
-        alone_by = deadline.share(0.55)
+        alone_by = deadline.share(_EXPLAINING_SHARE)
         for outage in self.given_up:
             self._try_alone(outage, roomy, alone_by)
-        safe = self._take_back(safe, deadline.share(0.3))
+        safe = self._take_back(safe, deadline.share(_TAKING_BACK_SHARE))
         cheapest = optimise(self._problem.variant(outages=self.kept), safe, deadline)
         if cheapest:
             self._on_optimum(cheapest.checked)

@@ -21,6 +21,7 @@ _SEARCH_SHARE = 0.2  # Of the time that is left, where refinement follows.
 _CANDIDATES_REFINED = 3
 _SEARCH_ROUNDS = 4
 _TIMED_OUTAGES = 16
+_SAME_OPTIMUM, _SAME_REGION = 1e-5, 2e-4  # Relative differences in cost.
 
 
 class Solve:
@@ -91,22 +92,22 @@ class Solve:
         seen: list[float] = []
 
         def refine(candidate: Floats | Optimum) -> None:
-            relaxed = self.refinement.relax(candidate)
-            if relaxed and not any(
-                math.isclose(relaxed.checked.fitness, f, rel_tol=1e-5) for f in seen
-            ):
-                seen.append(relaxed.checked.fitness)
+            if (relaxed := self.refinement.relax(candidate)) is None:
+                return
+            fitness = relaxed.checked.fitness
+            if not any(math.isclose(fitness, other, rel_tol=_SAME_OPTIMUM) for other in seen):
+                seen.append(fitness)
                 self.refinement.try_neighbours(self.refinement.onto_steps(relaxed), relaxed)
 
         # The last interval's optimum is a few iterations away, so a short budget goes there first.
         if self._is_warm:
             refine(start)
-        refined, deadline = self.best.plan, self._deadline.share(_SEARCH_SHARE / (1 + len(seen)))
+        refined = self.best.plan
+        deadline = self._deadline.share(_SEARCH_SHARE / 2 if seen else _SEARCH_SHARE)
         best, *others = self.search.all_controls(self.refinement.working, self._starts, deadline)
-        gained = not math.isclose(
-            refined.checked.fitness, self.best.plan.checked.fitness, rel_tol=2e-4
-        )
-        if seen and not gained and not refined.checked.broken_states and not any(refined.lacks):
+        fitness = refined.checked.fitness, self.best.plan.checked.fitness
+        is_sound = not refined.checked.broken_states and not any(refined.lacks)
+        if seen and is_sound and math.isclose(*fitness, rel_tol=_SAME_REGION):
             return  # The search has found nothing better to refine.
         # Neither the costs nor the power flow are convex, so another start may end lower.
         for settings in [best, self._starts[-1], *others][:_CANDIDATES_REFINED]:

@@ -34,7 +34,7 @@ from reefdispatch.problem.limits import sections, state_limits
 from reefdispatch.problem.outages import outages_of
 from reefdispatch.problem.states import State, sharing_after, state_inputs
 from reefdispatch.problem.supply import Supply
-from reefdispatch.scenario.model import Scenario
+from reefdispatch.scenario.model import Renewable, Scenario
 
 PAPER_PENALTY = 1e7
 INSECURE_FITNESS = 1e15
@@ -82,44 +82,24 @@ class Problem:
         self.references = np.flatnonzero(self.circuit.topology.is_reference)
         self.start: Floats | None = None  # Voltages near the solution, if any are known.
 
-        samples_mw = self._sample_renewables()
         self.renewable_units = np.array([unit.unit for unit in scenario.renewables], dtype=np.int64)
-        expected_mw = dict(zip(self.renewable_units, samples_mw.mean(axis=1), strict=True))
-        # Power that cannot be there is never scheduled: none from the sun at night.
-        most_mw = np.array([forecast.available_mw[unit.id][-1] for unit in scenario.renewables])
-        self.controls = equipment_controls(
-            scenario, self.circuit.topology, self.load_mva[0]
-        ).narrowed(self.renewable_units, np.zeros_like(most_mw), most_mw)
+        self.confidence = scenario.settings.operation.confidence if operating else None
+        samples_mw = self._sample_renewables()
+
+        self.controls = self._controls()
         self.columns = self.controls.columns
         self.wear: Wear | None = None
         if operating:
             self.controls, self.wear = continuing(scenario, self.controls, forecast, previous)
 
         self.fuel = FuelCost(grid.units, np.flatnonzero(self.circuit.topology.unit_on).tolist())
+        expected_mw = dict(zip(self.renewable_units, samples_mw.mean(axis=1), strict=True))
         self.supply = Supply(self.circuit, self.controls, self.fuel, self.load_mva[0], expected_mw)
+        self.uncertainty = list(map(self._uncertainty_cost, scenario.renewables, samples_mw))
         self.compensation = CompensationCost(scenario.controllable_loads)
-        self.confidence = scenario.settings.operation.confidence if operating else None
-        self.uncertainty = [
-            UncertaintyCost(
-                samples * self.circuit.topology.unit_on[unit.unit],
-                unit.surplus_cost_per_mwh,
-                unit.shortfall_cost_per_mwh + self._replacement_price(unit.unit),
-            )
-            for unit, samples in zip(scenario.renewables, samples_mw, strict=True)
-        ]
 
-        # As a reference, a renewable unit has to give what is asked, whatever the weather.
-        self.p_range_mw = np.array([grid.units.p_min_mw, grid.units.p_max_mw])
-        firm_mw = np.quantile(samples_mw, 1 - (self.confidence or _FIRM), axis=1)
-        self.p_range_mw[1, self.renewable_units] = firm_mw
-        ramp_range_mw = np.array([self.controls.lower, self.controls.upper])[:, self.columns.p]
-        p_range_mw = ramp_range_mw.clip(max=self.p_range_mw[1])
-        self.intact = State(
-            None,
-            self.circuit,
-            state_inputs(scenario, self.circuit, self.controls, self.load_mva),
-            state_limits(scenario, self.circuit, p_range_mw, after_outage=False),
-        )
+        self.p_range_mw = self._firm_range_mw(samples_mw)
+        self.intact = self._intact_state()
         self._after = lru_cache(self._all.kept)(self._outage_state)
         self._reference_p = self.at.p[grid.units.bus[self.references]].astype(np.uint32)
 
@@ -230,9 +210,39 @@ class Problem:
             row[:] = available_mw(self.forecast, unit.id, row)
         return samples_mw
 
-    def _replacement_price(self, unit: int) -> float:
-        """The fuel that a real plant burns for each MWh of shortfall. The paper leaves it out."""
-        return 0.0 if self.confidence is None else max(self.supply.price_at(unit), 0.0)
+    def _controls(self) -> Controls:
+        """Power that cannot be there is never scheduled: none from the sun at night."""
+        quantiles_mw = self.forecast.available_mw
+        most_mw = np.array([quantiles_mw[unit.id][-1] for unit in self.scenario.renewables])
+        controls = equipment_controls(self.scenario, self.circuit.topology, self.load_mva[0])
+        return controls.narrowed(self.renewable_units, np.zeros_like(most_mw), most_mw)
+
+    def _uncertainty_cost(self, renewable: Renewable, samples_mw: Floats) -> UncertaintyCost:
+        # A real plant burns fuel for each MWh of shortfall. The paper leaves that out.
+        fuel_price = max(self.supply.price_at(renewable.unit), 0.0) if self.confidence else 0.0
+        return UncertaintyCost(
+            samples_mw * self.circuit.topology.unit_on[renewable.unit],
+            renewable.surplus_cost_per_mwh,
+            renewable.shortfall_cost_per_mwh + fuel_price,
+        )
+
+    def _firm_range_mw(self, samples_mw: Floats) -> Floats:
+        """What each unit can give as a reference, which has to deliver whatever the weather."""
+        range_mw = np.array([self.grid.units.p_min_mw, self.grid.units.p_max_mw])
+        level = 1 - (self.confidence or _FIRM)
+        range_mw[1, self.renewable_units] = np.quantile(samples_mw, level, axis=1)
+        return range_mw
+
+    def _intact_state(self) -> State:
+        scenario, circuit, controls = self.scenario, self.circuit, self.controls
+        within_ramps_mw = np.array([controls.lower, controls.upper])[:, self.columns.p]
+        p_range_mw = within_ramps_mw.clip(max=self.p_range_mw[1])
+        return State(
+            None,
+            circuit,
+            state_inputs(scenario, circuit, controls, self.load_mva),
+            state_limits(scenario, circuit, p_range_mw, after_outage=False),
+        )
 
     def _outage_state(self, outage: str) -> State:
         scenario, circuit = self.scenario, self._all.circuit(outage)
