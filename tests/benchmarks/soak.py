@@ -52,7 +52,9 @@ def soak(loop, options):
             loop.warm_at = time.time() + WARM_UP_SHARE * run_s
     loop.warm_at = loop.warm_at or began + WARM_UP_SHARE * run_s
     loop.idle_until(max(began + FLOOD_BEGINS * run_s, loop.warm_at))
-    flood = faults.flood(loop, (1 - FLOOD_BEGINS) * run_s + 3600 / options.speed)
+    # Each start of the simulator takes up to an hour to reach its first interval.
+    made_up_s = (len(loop.clocks()) + 1) * 3600 / options.speed
+    flood = faults.flood(loop, (1 - FLOOD_BEGINS) * run_s + made_up_s)
     loop.stop_the_clock()
 
     kinds = Counter(fault.__name__.replace("_", " ") for _, fault in planned)

@@ -1,5 +1,7 @@
 """What `[operation]` and the ramps add to the paper's problem."""
 
+import gc
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from reefdispatch import load_scenario
 from reefdispatch.contract.request import LaterInterval
 from reefdispatch.dispatch import Dispatcher
 from reefdispatch.forecast import available_mw
+from reefdispatch.problem import Problem
 from reefsim.plant import Plant
 from reefsim.weather import Actual
 from tests.problems import PLAIN, operate, outputs_mw, request_for
@@ -137,3 +140,19 @@ def test_load_that_is_cut_off_is_not_paid_for_curtailment():
     request = request_for(scenario, out_of_service=["branch-2", "branch-3"])
     after = Dispatcher(scenario, operating=True).check(request, before.setpoints).dispatch
     assert after.cost.load_compensation == 0
+
+
+def test_a_dispatch_leaves_no_arrays_for_the_garbage_collector():
+    scenario = load_scenario(PLAIN, {"outages": "branch-1", "operation.confidence": 0.99})
+    dispatcher, request = Dispatcher(scenario, operating=True), request_for(scenario)
+    dispatcher.dispatch(request)
+    gc.collect()
+    gc.disable()
+    try:
+        counts = []
+        for _ in range(3):
+            dispatcher.dispatch(request, lambda _: None)
+            counts.append(sum(type(each) is Problem for each in gc.get_objects()))
+    finally:
+        gc.enable()
+    assert counts[0] == counts[-1]

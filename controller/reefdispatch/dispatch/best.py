@@ -13,20 +13,29 @@ from reefdispatch.problem import Assessment
 class Best:
     """Whichever stage is running, `plan` is a dispatch that can go out."""
 
-    def __init__(self, judge: Judge, settings: Floats, on_better: Callable[[], None]) -> None:
+    def __init__(self, judge: Judge, settings: Floats) -> None:
         self.judge = judge
         self.plan = judge.plan(settings)
         self.stages: dict[str, Stage] = {}
-        self._on_better = on_better
+        self._on_better: Callable[[], None] | None = None
 
     def offer(self, candidate: Floats | Assessment) -> Plan:
         """Check a candidate in full, and keep it only if it is better."""
         plan = self.judge.plan(candidate)
         if plan.beats(self.plan):
             self.plan = plan
-            if self.stages:
+            if self.stages and self._on_better:
                 self._on_better()
         return plan
+
+    @contextmanager
+    def watched(self, on_better: Callable[[], None] | None) -> Iterator[None]:
+        """The watcher is let go afterwards, or its cycle would keep the whole solve in memory."""
+        self._on_better = on_better
+        try:
+            yield
+        finally:
+            self._on_better = None
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -48,5 +57,5 @@ class Best:
             )
         seconds = stage.seconds + time.monotonic() - began
         self.stages[name] = stage.model_copy(update={"seconds": seconds})
-        if is_first:
+        if is_first and self._on_better:
             self._on_better()

@@ -63,6 +63,8 @@ class Dispatcher:
     ) -> Decision:
         """The best dispatch within the request's budget. `on_progress` gets each best so far."""
         interval = _Interval(self._problem, request)
+        deadline = Deadline(interval.began + (request.budget_s or math.inf))
+        solve = Solve(interval.judge, request, self._solver, interval.starts(), deadline)
 
         def decision() -> Decision:
             report = SolverReport(
@@ -74,14 +76,8 @@ class Dispatcher:
             )
             return interval.decision(solve.best.plan, report, solve.refinement.given_up)
 
-        def show_progress() -> None:
-            if on_progress:
-                on_progress(decision())
-
-        deadline = Deadline(interval.began + (request.budget_s or math.inf))
-        starts = interval.starts()
-        solve = Solve(interval.judge, request, self._solver, starts, deadline, show_progress)
-        solve.run(self._last_optimum)
+        with solve.best.watched(on_progress and (lambda: on_progress(decision()))):
+            solve.run(self._last_optimum)
         self._last_optimum = solve.refinement.latest or self._last_optimum
         final = decision()
         if self._runs_on:

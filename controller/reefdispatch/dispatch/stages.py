@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 
 from reefdispatch.arrays import Floats
 from reefdispatch.contract.operation import SolverSettings
@@ -32,12 +31,11 @@ class Solve:
         settings: SolverSettings,
         starts: list[Floats],
         deadline: Deadline,
-        on_better: Callable[[], None],
     ) -> None:
         self._judge, self._starts, self._refine = judge, starts, settings.refine
         self._is_warm = request.previous is not None
         began = time.monotonic()
-        self.best = Best(judge, starts[0], on_better)
+        self.best = Best(judge, starts[0])
         guarded = judge.guard(judge.problem, self.best.plan)
         # The last candidates will take as long to check, and the dispatch has to be written.
         reserve_s = 3 * (time.monotonic() - began) + 2 * _outage_check_s(self.best.plan.checked)

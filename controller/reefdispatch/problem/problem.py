@@ -8,7 +8,7 @@ subject to  the AC power flow, and every limit                  intact, and afte
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +31,7 @@ from reefdispatch.problem.controls import Controls, equipment_controls
 from reefdispatch.problem.cores import in_halves
 from reefdispatch.problem.costs import CompensationCost, FuelCost, UncertaintyCost
 from reefdispatch.problem.limits import sections, state_limits
-from reefdispatch.problem.outages import outages_of
+from reefdispatch.problem.outages import Outages, outages_of
 from reefdispatch.problem.states import State, sharing_after, state_inputs
 from reefdispatch.problem.supply import Supply
 from reefdispatch.scenario.model import Renewable, Scenario
@@ -100,7 +100,10 @@ class Problem:
 
         self.p_range_mw = self._firm_range_mw(samples_mw)
         self.intact = self._intact_state()
-        self._after = lru_cache(self._all.kept)(self._outage_state)
+        build = partial(
+            _outage_state, scenario, self._all, self.controls, self.load_mva, self.p_range_mw
+        )
+        self._after = lru_cache(self._all.kept)(build)
         self._reference_p = self.at.p[grid.units.bus[self.references]].astype(np.uint32)
 
     @property
@@ -244,12 +247,20 @@ class Problem:
             state_limits(scenario, circuit, p_range_mw, after_outage=False),
         )
 
-    def _outage_state(self, outage: str) -> State:
-        scenario, circuit = self.scenario, self._all.circuit(outage)
-        return State(
-            outage,
-            circuit,
-            state_inputs(scenario, circuit, self.controls, self.load_mva),
-            state_limits(scenario, circuit, self.p_range_mw, after_outage=True),
-            sharing_after(scenario, self.circuit, circuit),
-        )
+
+def _outage_state(
+    scenario: Scenario,
+    outages: Outages,
+    controls: Controls,
+    load_mva: Floats,
+    p_range_mw: Floats,
+    outage: str,
+) -> State:
+    circuit = outages.circuit(outage)
+    return State(
+        outage,
+        circuit,
+        state_inputs(scenario, circuit, controls, load_mva),
+        state_limits(scenario, circuit, p_range_mw, after_outage=True),
+        sharing_after(scenario, outages.intact, circuit),
+    )

@@ -37,7 +37,8 @@ _WARM_OPTIONS = {
 # time in hand, for each variable and row.
 _BUILD_S = 3e-5
 _SET_UP_S = 2e-5
-_KEPT_SIZE = 150_000  # Variables and rows, over all the solvers that are kept.
+_KEPT_SOLVERS = 8
+_KEPT_SIZE = 150_000  # Their variables and rows together.
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,9 +105,11 @@ def solve(program: Program, deadline: Deadline, warm: Solution | None = None) ->
     if deadline.left_s < needed_s:
         return None
     solver = _solvers.pop(structure, None) or _Solver(program)
-    while _solvers and solver.size + sum(kept.size for kept in _solvers.values()) > _KEPT_SIZE:
-        _solvers.popitem(last=False)
     _solvers[structure] = solver
+    while len(_solvers) > 1 and (
+        len(_solvers) > _KEPT_SOLVERS or sum(kept.size for kept in _solvers.values()) > _KEPT_SIZE
+    ):
+        _solvers.popitem(last=False)
 
     arguments = {
         "x0": program.start,
