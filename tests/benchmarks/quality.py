@@ -1,7 +1,8 @@
 """`solve --budget 5` on the paper's cases: against the best known costs, and at other loads."""
 
 import sys
-from itertools import product
+from heapq import heappop, heappush
+from itertools import count
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from reefdispatch.dispatch.merit_order import merit_order
 from reefdispatch.forecast import nominal
 from reefdispatch.problem import Problem
 from reefdispatch.refine.continuous import optimise
+from reefdispatch.refine.steps import is_on_steps
 from reefsim.plant import Plant
 
 CASES = "ieee57-wind", "ieee57-wind-solar", "ieee57-wind-solar-hydro"
 OTHER_LOADS = 0.4, 0.55, 0.7, 0.8, 0.95
+BRANCHINGS = 30
 
 
 def worst_gap(scenario, seeds, reference):
@@ -35,15 +38,28 @@ def worst_gap(scenario, seeds, reference):
 
 
 def cost_to_beat(scenario):
-    """The best of every way to switch the shunts, with the taps free to stand between steps."""
+    """A bound on the cost with real steps, by best-first branch and bound on local optima."""
     problem = Problem(scenario, nominal(scenario), 0)
-    optima = [
-        optimise(
-            problem.pinned(problem.columns.shunt, np.array(steps)), merit_order(problem), Deadline()
-        )
-        for steps in product([0.0, 1.0], repeat=len(problem.columns.shunt))
-    ]
-    return min(found.checked.cost.total for found in optima if found.checked.secure)
+    stepped, order, leaves = problem.columns.stepped, count(), []
+
+    def add(branch, near):
+        found = optimise(branch, near, Deadline())
+        if found.checked.secure:
+            heappush(leaves, (found.checked.cost.total, next(order), branch, found))
+
+    add(problem, merit_order(problem))
+    for _ in range(BRANCHINGS):
+        if is_on_steps(leaves[0][-1]):
+            break
+        *_, branch, found = heappop(leaves)
+        position = found.checked.settings[stepped]
+        column = stepped[
+            [np.argmax(abs(position - position.round()) / problem.columns.per_unit[stepped])]
+        ]
+        below = np.floor(found.checked.settings[column])
+        for bounds in (-np.inf, below), (below + 1, np.inf):
+            add(branch.variant(controls=branch.controls.narrowed(column, *bounds)), found)
+    return leaves[0][0]
 
 
 def main():
