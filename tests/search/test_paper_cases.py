@@ -21,7 +21,7 @@ def test_every_seed_is_secure_and_the_median_is_close_to_the_best_known(name):
         result = minimise(
             problem.fitness, problem.dimension, algorithm="ce+cro-sl", seed=seed, evaluations=30_000
         )
-        found = Assessment(problem, problem.controls.decode(result.best[None])[0])
+        found = Assessment.of_row(problem, result.best)
         for outage in (None, *scenario.outages):
             assert plant.confirm(setpoints_of(found), outage=outage).violations == []
         costs.append(found.cost.total)

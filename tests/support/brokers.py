@@ -3,6 +3,7 @@
 import getpass
 import shutil
 import sys
+from abc import ABC, abstractmethod
 
 import pytest
 
@@ -22,7 +23,7 @@ def require(program):
     return path or pytest.skip(f"{program} is not installed")
 
 
-class Broker:
+class Broker(ABC):
     """It can be killed and started again on the same port, without its retained messages."""
 
     def __init__(self, processes):
@@ -31,8 +32,9 @@ class Broker:
         self.process = None
         self._processes = processes
 
+    @abstractmethod
     def command(self):
-        raise NotImplementedError
+        """The program and its arguments."""
 
     def start(self):
         self.process = self._processes.start("broker", *self.command())

@@ -106,7 +106,7 @@ class Dispatcher:
             seed=request.seed,
             evaluations=evaluations,
         )
-        rival = Assessment(problem, problem.controls.decode(found.best[None])[0])
+        rival = Assessment.of_row(problem, found.best)
         is_solved = not any(v.kind == "no_solution" and not v.outage for v in dispatch.violations)
         return _saving(algorithm, rival, dispatch.cost, is_solved)
 
@@ -130,7 +130,7 @@ class _Interval:
         self._baseline_setpoints = setpoints_of(self.baseline)
 
     def starts(self) -> list[Floats]:
-        """The merit order, the last dispatch, and the last with the merit order's powers."""
+        """The last dispatch with the merit order's powers, then as it was; the merit order."""
         if self._request.previous is None:
             return [self.baseline.settings]
         columns = self.problem.columns

@@ -80,7 +80,7 @@ class Search:
         def show_progress(row: Floats, _: float) -> None:
             nonlocal shown
             if timed and time.monotonic() > shown + _PROGRESS_S:
-                self._best.offer(Assessment(problem, controls.decode(row[None])[0]))
+                self._best.offer(Assessment.of_row(problem, row))
                 shown = time.monotonic()
 
         result = minimise(

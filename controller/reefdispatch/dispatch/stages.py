@@ -84,6 +84,7 @@ class Solve:
                 plan, known = judge.plan(found), working.outages
                 broken = [name for name in plan.checked.broken_states if name and name not in known]
                 working = judge.guard(working, plan, only_tighter=left < rounds)
+                # The two mildest, since the worst are the likeliest to be beyond any dispatch.
                 working = working.variant(outages=[*known, *broken[-2:]])
 
     def _search_then_refine(self, start: Floats | Optimum) -> None:

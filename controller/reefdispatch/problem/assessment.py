@@ -39,6 +39,11 @@ class Assessment:
         self.intact = breach_of(problem.intact.limits, self.measured)
         self._after: dict[str, Breach] = {}  # Each outage is solved when it is first asked about.
 
+    @classmethod
+    def of_row(cls, problem: Problem, row: Floats) -> "Assessment":
+        """For a candidate as the search has it, in the unit cube."""
+        return cls(problem, problem.controls.decode(row[None])[0])
+
     def under(self, problem: Problem) -> "Assessment":
         """The same candidate in a variant of its problem, with no state solved twice."""
         same = copy(self)

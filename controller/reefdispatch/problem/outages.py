@@ -9,7 +9,7 @@ from reefdispatch.grid.topology import Topology, after_outage, energise
 from reefdispatch.powerflow.circuit import Circuit
 from reefdispatch.scenario.model import Scenario
 
-_KEPT_BRANCHES = 500_000  # Over all circuits, which bounds their memory.
+_KEPT_ELEMENTS = 500_000  # Buses and branches over all circuits, which bounds their memory.
 
 
 class Outages:
@@ -28,7 +28,7 @@ class Outages:
                     self.topologies[name] = after
         self.others = tuple(name for name in self.topologies if name)
         self.intact = Circuit(grid, intact)
-        self.kept = max(16, _KEPT_BRANCHES // (len(grid.branches.ids) + len(grid.buses.ids)))
+        self.kept = max(16, _KEPT_ELEMENTS // (len(grid.branches.ids) + len(grid.buses.ids)))
         self.circuit = lru_cache(self.kept)(lambda name: Circuit(grid, self.topologies[name]))
 
 

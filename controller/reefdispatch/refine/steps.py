@@ -8,7 +8,7 @@ import numpy as np
 from reefdispatch.arrays import Floats, Ints
 from reefdispatch.deadline import Deadline
 from reefdispatch.problem import Problem
-from reefdispatch.refine.continuous import attempt
+from reefdispatch.refine.continuous import attempt, has_failed
 from reefdispatch.refine.model import Goal
 from reefdispatch.refine.optimum import Optimum
 from reefdispatch.refine.rounding import steps_near
@@ -37,8 +37,7 @@ def is_on_steps(optimum: Optimum) -> bool:
 def fix_at_once(problem: Problem, near: Optimum, deadline: Deadline) -> Optimum | None:
     """The quick way onto steps. None if out of time."""
     settings = steps_near(near.checked.under(problem), deadline.share(0.5))
-    goal = near.goal if near.checked.broken_states else Goal.CHEAPEST
-    return attempt(with_steps(problem, settings), near, deadline, goal)
+    return attempt(with_steps(problem, settings), near, deadline, _goal_after(near))
 
 
 def fix_step_by_step(problem: Problem, relaxed: Optimum, deadline: Deadline) -> Optimum | None:
@@ -62,7 +61,7 @@ def _pin(
     problem: Problem, columns: Ints, current: Optimum, deadline: Deadline
 ) -> tuple[Problem, Optimum | None]:
     """At the nearest steps, or another way if that turns out costly."""
-    goal = current.goal if current.checked.broken_states else Goal.CHEAPEST
+    goal = _goal_after(current)
     acceptable = current.checked.fitness + _COSTLY * abs(current.checked.fitness)
     tries = []
     for steps in _roundings(current.checked.settings[columns]):
@@ -75,9 +74,14 @@ def _pin(
     if not tries:
         return problem, None
     pinned, found = min(tries, key=lambda pair: pair[1].checked.fitness)
-    if found.checked.broken_states and not found.solution.solved:
+    if has_failed(found):
         return pinned, attempt(pinned, current, deadline, Goal.LEAST_VIOLATING)
     return pinned, found
+
+
+def _goal_after(optimum: Optimum) -> Goal:
+    """Limits stay soft only for as long as they are broken."""
+    return optimum.goal if optimum.checked.broken_states else Goal.CHEAPEST
 
 
 def _roundings(position: Floats) -> list[Floats]:

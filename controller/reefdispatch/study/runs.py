@@ -78,7 +78,7 @@ def perform(job: Job) -> Run:
 
     problem = Problem(job.case, nominal(job.case), job.seed)
     result, seconds = _timed_search(job, problem.penalty_fitness, problem.dimension)
-    found = Assessment(problem, problem.controls.decode(result.best[None])[0])
+    found = Assessment.of_row(problem, result.best)
     score, baseline_score = (
         Score(cost=each.cost.total, penalty=each.penalty, secure=each.secure)
         for each in (found, merit_order(problem))
