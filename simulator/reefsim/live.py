@@ -8,12 +8,12 @@ from typing import Literal
 
 from reefdispatch.contract import messages
 from reefdispatch.contract.base import Message
+from reefdispatch.contract.clock import Clock, rfc3339
 from reefdispatch.contract.messages import ClockMessage, SetpointsMessage, StatusMessage
 from reefdispatch.scenario.model import Scenario
 from reefdispatch.service.agenda import lead_time
-from reefdispatch.service.clock import Clock, rfc3339
-from reefdispatch.service.guards import Rejected
-from reefdispatch.service.link import Link
+from reefdispatch.service.mqtt.guards import Rejected
+from reefdispatch.service.mqtt.link import Link
 from reefsim.orders import Order, objection
 from reefsim.plant import Plant
 from reefsim.script import read_script

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from reefdispatch.contract.clock import interval_start
 from reefdispatch.scenario.model import Scenario
-from reefdispatch.service.clock import interval_start
 from reefsim.replay import Replay, read_replay
 from reefsim.trips import NEVER, Trips
 from reefsim.weather import World

@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from reefdispatch.contract.clock import interval_start
 from reefdispatch.contract.conditions import Conditions
 from reefdispatch.contract.dispatch import Cost
 from reefdispatch.contract.messages import Outcome, UnitOutcome
 from reefdispatch.scenario.model import Scenario
-from reefdispatch.service.clock import interval_start
 from reefsim.local_control import local_control
 from reefsim.orders import Order, OrderBook
 from reefsim.plant import Plant, PlantState

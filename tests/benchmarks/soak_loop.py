@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 import psutil
 
+from reefdispatch.contract.clock import Clock
 from reefdispatch.contract.messages import ClockMessage
-from reefdispatch.service.clock import Clock
 from tests.support.brokers import Mosquitto
 from tests.support.processes import REEFDISPATCH, REEFSIM
 from tests.support.recorder import Recorder

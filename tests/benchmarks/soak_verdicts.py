@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from datetime import timedelta
 from typing import NamedTuple
 
-from reefdispatch.service.clock import rfc3339
+from reefdispatch.contract.clock import rfc3339
 from tests.benchmarks.soak_loop import LEAD_MINUTES
 from tests.support.processes import REEFDISPATCH
 from tests.support.site import scrape

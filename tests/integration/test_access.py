@@ -11,7 +11,7 @@ import pytest
 from reefdispatch.contract.controller_settings import MqttSettings
 from reefdispatch.errors import InputError
 from reefdispatch.scenario.load import load_scenario
-from reefdispatch.service.link import Link
+from reefdispatch.service.mqtt.link import Link
 from tests.service.samples import TINY
 from tests.support.brokers import Broker, Mosquitto, require
 from tests.support.recorder import Recorder
@@ -99,7 +99,7 @@ def test_a_refused_login_is_named(shipped, settings):
 
 
 def test_a_user_whom_the_acl_silences_is_told_so(shipped, monkeypatch):
-    monkeypatch.setattr("reefdispatch.service.link.ECHO_S", 0.1)
+    monkeypatch.setattr("reefdispatch.service.mqtt.link.ECHO_S", 0.1)
     user, password = login("viewer")
     with started_link(broker=shipped.url, username=user, password=password) as link:
         assert "check its ACL" in wait_for(lambda: link.problem)

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from reefdispatch.contract.controller_settings import MqttSettings
-from reefdispatch.service.link import Link
+from reefdispatch.service.mqtt.link import Link
 from tests.service.samples import TINY, at
 from tests.support.brokers import Mosquitto
 from tests.support.processes import REEFSIM, Processes

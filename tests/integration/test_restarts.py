@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 import psutil
 import pytest
 
-from reefdispatch.service.clock import rfc3339
+from reefdispatch.contract.clock import rfc3339
 from tests.service.samples import at
 from tests.support.brokers import Mosquitto, require
 from tests.support.site import Site, reading

@@ -6,12 +6,12 @@ from pathlib import Path
 from reefdispatch.contract.dispatch import Dispatch, GridState
 from reefdispatch.contract.messages import Outcome
 from reefdispatch.contract.request import Forecast, Request
+from reefdispatch.control.records import Entry, Origin
 from reefdispatch.service.agenda import Task
-from reefdispatch.service.archive import Archive
 from reefdispatch.service.compose import compose
-from reefdispatch.service.journal import Journal
+from reefdispatch.service.journal.database import Journal
+from reefdispatch.service.journal.writer import Archive
 from reefdispatch.service.ledger import Ledger
-from reefdispatch.service.records import Entry, Origin
 
 DATA = Path(__file__).parent / "data"
 TINY = DATA / "tiny.toml"

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from reefdispatch.contract.clock import END_OF_TIME, Clock, interval_start
 from reefdispatch.contract.messages import MAX_SPEED, ClockMessage
 from reefdispatch.contract.scenario import ScenarioFile
 from reefdispatch.errors import InputError
 from reefdispatch.service.agenda import Task, allowance, choose, lead_time, patience_s
 from reefdispatch.service.alarm import IntervalTrigger
-from reefdispatch.service.clock import END_OF_TIME, Clock, interval_start
 from tests.service.samples import HOUR, at
 
 LATE, OWED = Task(at(0), "late"), Task(at(1), "schedule")

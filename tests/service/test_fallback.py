@@ -5,8 +5,8 @@ from reefdispatch.dispatch import Dispatcher
 from reefdispatch.forecast import nominal
 from reefdispatch.scenario.load import load_scenario
 from reefdispatch.service.fallback import Fallbacks
-from reefdispatch.service.origin import fingerprint, origin_of
-from reefdispatch.service.solver import Solver
+from reefdispatch.service.journal.origin import fingerprint, origin_of
+from reefdispatch.service.solver.process import Solver
 from tests.service.samples import LOW_VOLTAGE, TINY, dispatch, entry
 from tests.support.waiting import wait_for
 

@@ -7,8 +7,15 @@ from hypothesis import strategies as st
 
 from reefdispatch.contract.conditions import Conditions
 from reefdispatch.contract.messages import ClockMessage, Outcome, SetpointsMessage, StatusMessage
-from reefdispatch.service import guards
-from reefdispatch.service.guards import MAX_BURST, MAX_NESTING, Gate, Rejected, Rejections, parse
+from reefdispatch.service.mqtt import guards
+from reefdispatch.service.mqtt.guards import (
+    MAX_BURST,
+    MAX_NESTING,
+    Gate,
+    Rejected,
+    Rejections,
+    parse,
+)
 from tests.service.samples import at, entry, outcome
 
 MAX_BYTES = 100_000

@@ -5,8 +5,8 @@ import subprocess
 
 import pytest
 
-from reefdispatch.service.history import write_csv
-from reefdispatch.service.journal import FILE_NAME, Journal
+from reefdispatch.service.journal.database import FILE_NAME, Journal
+from reefdispatch.service.journal.history import write_csv
 from tests.service.samples import at, open_ledger, outcome, serve
 from tests.support.processes import REEFDISPATCH
 

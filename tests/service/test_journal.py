@@ -4,8 +4,14 @@ from contextlib import closing
 import pytest
 
 from reefdispatch.errors import InputError
-from reefdispatch.service import journal as journal_module
-from reefdispatch.service.journal import FILE_NAME, MIGRATIONS, Journal, JournalError, claim
+from reefdispatch.service.journal import database
+from reefdispatch.service.journal.database import (
+    FILE_NAME,
+    MIGRATIONS,
+    Journal,
+    JournalError,
+    claim,
+)
 from tests.service.samples import DATA, at, open_ledger, serve
 
 
@@ -35,7 +41,7 @@ def test_a_journal_of_format_1_opens(format_1):
 
 def test_a_migration_runs_once_and_keeps_the_records(format_1, monkeypatch):
     step = ("ALTER TABLE intervals ADD COLUMN note TEXT",)
-    monkeypatch.setattr(journal_module, "MIGRATIONS", (*MIGRATIONS, step))
+    monkeypatch.setattr(database, "MIGRATIONS", (*MIGRATIONS, step))
     Journal(format_1).recover()
     assert len(list(Journal(format_1).intervals())) == 4
 
@@ -46,7 +52,7 @@ def test_a_migration_runs_once_and_keeps_the_records(format_1, monkeypatch):
 
 def test_a_migration_that_fails_changes_nothing(format_1, monkeypatch):
     before = (format_1 / FILE_NAME).read_bytes()
-    monkeypatch.setattr(journal_module, "MIGRATIONS", (*MIGRATIONS, ("DROP TABLE memory", "oops")))
+    monkeypatch.setattr(database, "MIGRATIONS", (*MIGRATIONS, ("DROP TABLE memory", "oops")))
     with pytest.raises(JournalError):
         Journal(format_1).recover()
     assert (format_1 / FILE_NAME).read_bytes() == before

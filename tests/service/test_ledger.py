@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reefdispatch.contract.dispatch import Saving
-from reefdispatch.service.journal import Journal
+from reefdispatch.service.journal.database import Journal
 from reefdispatch.service.ledger import MAX_MISSED_AT_ONCE
 from tests.service.samples import HOUR, ORIGIN, at, entry, open_ledger, outcome, serve
 

@@ -5,7 +5,7 @@ import pytest
 
 from reefdispatch.contract.conditions import Conditions
 from reefdispatch.contract.controller_settings import MqttSettings
-from reefdispatch.service.link import Link
+from reefdispatch.service.mqtt.link import Link
 from tests.support.recorder import Recorder
 from tests.support.waiting import TIMEOUT_S, wait_for
 

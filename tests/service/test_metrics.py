@@ -3,10 +3,10 @@ import math
 import pytest
 from prometheus_client import generate_latest
 
+from reefdispatch.control.records import Totals
 from reefdispatch.forecast import Calibration
-from reefdispatch.service.metrics import MAX_DEVICES, registry
-from reefdispatch.service.records import Totals
-from reefdispatch.service.status import Snapshot, Status
+from reefdispatch.service.monitoring.metrics import MAX_DEVICES, registry
+from reefdispatch.service.monitoring.status import Snapshot, Status
 from tests.service.web.snapshots import (
     HOUR,
     NOON,

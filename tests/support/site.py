@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from reefdispatch.contract.clock import rfc3339
 from reefdispatch.contract.messages import ClockMessage
-from reefdispatch.service.clock import rfc3339
-from reefdispatch.service.journal import Journal
+from reefdispatch.service.journal.database import Journal
 from tests.service.samples import TINY, at
 from tests.support.processes import REEFDISPATCH
 from tests.support.recorder import Recorder

@@ -12,8 +12,8 @@ from reefdispatch.cli.support import EXIT_INSECURE, SetOption, overrides
 from reefdispatch.errors import InputError
 
 if TYPE_CHECKING:
-    from reefdispatch.service.journal import Journal
-    from reefdispatch.service.records import Interval
+    from reefdispatch.control.records import Interval
+    from reefdispatch.service.journal.database import Journal
 
 _LINE = "{:20}  {:8}  {:8}  {:>11}  {:>12}  {:>10}  {}"
 
@@ -44,8 +44,8 @@ def history(
     settings: SetOption = None,
 ) -> None:
     """List or export past intervals, or solve one again. The controller can be running."""
-    from reefdispatch.service.history import write_csv, write_json
-    from reefdispatch.service.journal import Journal, JournalError
+    from reefdispatch.service.journal.database import Journal, JournalError
+    from reefdispatch.service.journal.history import write_csv, write_json
 
     if as_csv and (as_json or solve):
         raise InputError("--csv goes with neither --json nor --solve")
@@ -68,7 +68,7 @@ def history(
 
 
 def _print_table(intervals: "Iterable[Interval]") -> None:
-    from reefdispatch.service.history import row_of
+    from reefdispatch.service.journal.history import row_of
 
     print(
         _LINE.format(
@@ -98,7 +98,7 @@ def _solve_again(
         raise InputError(f"--solve {wanted}: {journal.path} has no such dispatch")
 
     from reefdispatch.cli.summary import print_summary
-    from reefdispatch.service.rerun import solve_again
+    from reefdispatch.service.journal.rerun import solve_again
 
     then = entry.message
     now, is_same_problem = solve_again(entry, journal.origin(entry.scenario), source, changes)

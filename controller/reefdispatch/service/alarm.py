@@ -8,7 +8,7 @@ from apscheduler.executors.debug import DebugExecutor as SameThreadExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
-from reefdispatch.service.clock import Clock, interval_start
+from reefdispatch.contract.clock import Clock, interval_start
 
 JUST_AFTER_S = 0.001  # So that rounding never rings early.
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from reefdispatch.contract.dispatch import Saving
 from reefdispatch.contract.operation import Algorithm
+from reefdispatch.control.records import Entry
 from reefdispatch.scenario.model import Scenario
 from reefdispatch.service.ledger import Ledger
-from reefdispatch.service.records import Entry
-from reefdispatch.service.solver import Job, Solver
+from reefdispatch.service.solver.process import Job, Solver
 
 LOWEST_PRIORITY = 19
 LIMIT_S = 3600.0

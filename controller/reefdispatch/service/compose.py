@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 
 from reefdispatch.contract.dispatch import Dispatch
 from reefdispatch.contract.messages import SetpointsMessage
+from reefdispatch.control.records import Cause
 from reefdispatch.service.agenda import Task
-from reefdispatch.service.records import Cause
 
 MAX_SUBSTITUTIONS_NAMED = 5
 

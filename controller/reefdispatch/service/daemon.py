@@ -13,27 +13,27 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 
 from reefdispatch.contract import messages
+from reefdispatch.contract.clock import Clock, interval_start
 from reefdispatch.contract.conditions import Conditions
 from reefdispatch.contract.messages import ClockMessage, Outcome, SetpointsMessage, StatusMessage
+from reefdispatch.control.records import Entry
 from reefdispatch.dispatch import Dispatcher
 from reefdispatch.forecast import REFUSALS
 from reefdispatch.scenario.model import Scenario
 from reefdispatch.service.agenda import lead_time
 from reefdispatch.service.alarm import Alarm
-from reefdispatch.service.archive import Archive
 from reefdispatch.service.baselines import Baselines
-from reefdispatch.service.clock import Clock, interval_start
 from reefdispatch.service.fallback import Fallbacks
-from reefdispatch.service.guards import Handler, M
+from reefdispatch.service.journal.writer import Archive
 from reefdispatch.service.ledger import Ledger
-from reefdispatch.service.link import Link
 from reefdispatch.service.logs import Throttle
+from reefdispatch.service.monitoring.status import Snapshot, Status
+from reefdispatch.service.mqtt.guards import Handler, M
+from reefdispatch.service.mqtt.link import Link
 from reefdispatch.service.planner import IDLE_S, Planner
 from reefdispatch.service.publisher import Publisher
 from reefdispatch.service.readings import Readings
-from reefdispatch.service.records import Entry
-from reefdispatch.service.solver import Solver
-from reefdispatch.service.status import Snapshot, Status
+from reefdispatch.service.solver.process import Solver
 from reefdispatch.service.timekeeper import Timekeeper
 
 PAUSED_S = 0.5

@@ -6,10 +6,10 @@ import time
 from collections.abc import Callable
 
 from reefdispatch.contract.request import Decision, Request
+from reefdispatch.control.records import Entry
 from reefdispatch.dispatch import Dispatcher
 from reefdispatch.forecast import nominal
 from reefdispatch.scenario.model import Scenario
-from reefdispatch.service.records import Entry
 
 log = logging.getLogger(__name__)
 

@@ -8,11 +8,11 @@ from datetime import timedelta
 from pathlib import Path
 
 from reefdispatch.scenario.model import Scenario
-from reefdispatch.service import web
-from reefdispatch.service.archive import Archive
 from reefdispatch.service.daemon import Daemon
-from reefdispatch.service.journal import Journal, claim
-from reefdispatch.service.origin import origin_of
+from reefdispatch.service.journal.database import Journal, claim
+from reefdispatch.service.journal.origin import origin_of
+from reefdispatch.service.journal.writer import Archive
+from reefdispatch.service.monitoring import web
 
 FEWEST_KEPT = 3  # The last interval, this one and the next.
 

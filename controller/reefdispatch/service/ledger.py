@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Literal, TypeVar
 
+from reefdispatch.contract.clock import interval_start, rfc3339
 from reefdispatch.contract.dispatch import Saving
 from reefdispatch.contract.messages import Outcome, SetpointsMessage
-from reefdispatch.service.archive import Archive
-from reefdispatch.service.clock import interval_start, rfc3339
-from reefdispatch.service.records import Entry, Interval
-from reefdispatch.service.status import RECENT_INTERVALS
+from reefdispatch.control.records import Entry, Interval
+from reefdispatch.service.journal.writer import Archive
+from reefdispatch.service.monitoring.status import RECENT_INTERVALS
 
 MAX_MISSED_AT_ONCE = 10_000
 RETAINED_KEPT = 8  # Each connection brings two.

@@ -6,18 +6,18 @@ import time
 from dataclasses import dataclass
 from datetime import datetime
 
+from reefdispatch.contract.clock import Clock, interval_start, rfc3339
 from reefdispatch.contract.request import Decision, Request
+from reefdispatch.control.records import Entry
 from reefdispatch.scenario.model import Scenario
 from reefdispatch.service import agenda
 from reefdispatch.service.agenda import Task
-from reefdispatch.service.clock import Clock, interval_start, rfc3339
 from reefdispatch.service.compose import Failure, compose, label, seed_for
 from reefdispatch.service.fallback import Fallbacks
 from reefdispatch.service.ledger import Ledger
+from reefdispatch.service.monitoring.status import Durations
 from reefdispatch.service.readings import Readings
-from reefdispatch.service.records import Entry
-from reefdispatch.service.solver import Job, Solver
-from reefdispatch.service.status import Durations
+from reefdispatch.service.solver.process import Job, Solver
 
 MAX_REVISIONS = 20
 HANG_GRACE_S = 2.0  # A solver that is only a little late is worth more than a cold one.

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from reefdispatch.contract import messages
 from reefdispatch.contract.messages import device_messages
-from reefdispatch.service.link import Link
-from reefdispatch.service.records import Entry
+from reefdispatch.control.records import Entry
+from reefdispatch.service.mqtt.link import Link
 
 
 class Publisher:

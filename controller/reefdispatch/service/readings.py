@@ -11,7 +11,7 @@ from reefdispatch.errors import InputError
 from reefdispatch.forecast import Forecaster
 from reefdispatch.scenario.model import Scenario
 from reefdispatch.service.ledger import Ledger
-from reefdispatch.service.status import RECENT_INTERVALS
+from reefdispatch.service.monitoring.status import RECENT_INTERVALS
 
 LONGEST_WAIT_S = 2.0
 WAIT_SHARE = 0.2

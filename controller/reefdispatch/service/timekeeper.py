@@ -4,8 +4,8 @@ import logging
 import time
 from collections import deque
 
+from reefdispatch.contract.clock import Clock, rfc3339
 from reefdispatch.contract.messages import ClockMessage
-from reefdispatch.service.clock import Clock, rfc3339
 
 JUMP_S = 0.25
 

@@ -5,9 +5,9 @@ import io
 from collections.abc import Sequence
 from pathlib import Path
 
+from reefdispatch.contract.clock import rfc3339
 from reefdispatch.report.files import write_atomically
 from reefdispatch.scenario.model import Scenario
-from reefdispatch.service.clock import rfc3339
 from reefsim.backtest.records import Interval
 
 

@@ -5,13 +5,13 @@ from datetime import UTC, datetime, timedelta
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from reefdispatch.contract.clock import Clock
 from reefdispatch.contract.dispatch import GridState, Setpoints
 from reefdispatch.contract.messages import ClockMessage, Outcome, SetpointsMessage
 from reefdispatch.contract.request import Forecast, Request
+from reefdispatch.control.records import Entry, Interval, Totals
 from reefdispatch.scenario.load import load_scenario
-from reefdispatch.service.clock import Clock
-from reefdispatch.service.records import Entry, Interval, Totals
-from reefdispatch.service.status import Durations, Snapshot
+from reefdispatch.service.monitoring.status import Durations, Snapshot
 
 NOON = datetime(2030, 6, 1, 12, tzinfo=UTC)
 HOUR = timedelta(hours=1)

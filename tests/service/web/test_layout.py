@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from reefdispatch.service.web.layout import lay_out
+from reefdispatch.service.monitoring.web.layout import lay_out
 from tests.service.web.snapshots import shipped
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
-from reefdispatch.service.status import Status
-from reefdispatch.service.web import serve
+from reefdispatch.service.monitoring.status import Status
+from reefdispatch.service.monitoring.web import serve
 from tests.service.web.browser import LAPTOP, PHONE, chromium
 from tests.service.web.snapshots import (
     HOUR,

@@ -4,10 +4,10 @@ import time
 
 import pytest
 
+from reefdispatch.control.records import Interval
 from reefdispatch.errors import InputError
-from reefdispatch.service.records import Interval
-from reefdispatch.service.status import Status
-from reefdispatch.service.web import serve
+from reefdispatch.service.monitoring.status import Status
+from reefdispatch.service.monitoring.web import serve
 from tests.service.web.snapshots import HOUR, NOON, entry, outcome, shipped, snapshot
 from tests.support.waiting import http_get, is_listening
 

@@ -5,8 +5,8 @@ import time
 from collections.abc import Iterable
 from datetime import datetime
 
-from reefdispatch.service.journal import Journal, JournalError
-from reefdispatch.service.records import Interval, Memory, Origin
+from reefdispatch.control.records import Interval, Memory, Origin
+from reefdispatch.service.journal.database import Journal, JournalError
 
 RETRY_S = 1.0
 MAX_UNWRITTEN_INTERVALS = 1000

@@ -17,9 +17,9 @@ from paho.mqtt.reasoncodes import ReasonCode
 from reefdispatch.contract.base import Message
 from reefdispatch.contract.controller_settings import MqttSettings, broker_address
 from reefdispatch.contract.messages import STATUS, StatusMessage, full_topic
-from reefdispatch.service import access
-from reefdispatch.service.guards import Gate, Handler, M, Rejected, Rejections, parse
 from reefdispatch.service.logs import Throttle
+from reefdispatch.service.mqtt import access
+from reefdispatch.service.mqtt.guards import Gate, Handler, M, Rejected, Rejections, parse
 
 KEEPALIVE_S = 15
 FIRST_RETRY_S = 0.05

@@ -9,11 +9,11 @@ from prometheus_client import generate_latest
 
 from reefdispatch.contract.base import Message
 from reefdispatch.scenario.model import Scenario
-from reefdispatch.service import metrics
-from reefdispatch.service.status import Status
-from reefdispatch.service.web.diagram import diagram
-from reefdispatch.service.web.overview import overview
-from reefdispatch.service.web.server import Reply, Routes, WebServer
+from reefdispatch.service.monitoring import metrics
+from reefdispatch.service.monitoring.status import Status
+from reefdispatch.service.monitoring.web.diagram import diagram
+from reefdispatch.service.monitoring.web.overview import overview
+from reefdispatch.service.monitoring.web.server import Reply, Routes, WebServer
 
 PAGE = Path(__file__).with_name("page")
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"

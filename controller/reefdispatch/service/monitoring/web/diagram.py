@@ -6,7 +6,7 @@ from typing import Literal
 
 from reefdispatch.contract.base import Message
 from reefdispatch.grid.model import Grid
-from reefdispatch.service.web.layout import lay_out
+from reefdispatch.service.monitoring.web.layout import lay_out
 
 
 class DrawnBus(Message):

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
+from reefdispatch.contract.clock import Clock
 from reefdispatch.contract.dispatch import Saving
 from reefdispatch.contract.messages import Outcome
-from reefdispatch.service.clock import Clock
-from reefdispatch.service.records import Entry, Interval, Totals
+from reefdispatch.control.records import Entry, Interval, Totals
 
 if TYPE_CHECKING:
     from reefdispatch.forecast import Calibration

@@ -6,9 +6,9 @@ from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 
+from reefdispatch.control.records import Origin
 from reefdispatch.scenario.files import locate, shipped_folder
 from reefdispatch.scenario.model import Scenario
-from reefdispatch.service.records import Origin
 
 _PROBLEM_SETTINGS = {
     "interval_minutes", "outages", "limits", "buses", "branches", "units", "renewables", "taps",

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from reefdispatch.contract.dispatch import Dispatch
+from reefdispatch.control.records import Entry, Origin
 from reefdispatch.dispatch import Dispatcher
 from reefdispatch.errors import InputError
 from reefdispatch.scenario.load import load_scenario
-from reefdispatch.service.origin import fingerprint
-from reefdispatch.service.records import Entry, Origin
+from reefdispatch.service.journal.origin import fingerprint
 
 
 class Rerun(NamedTuple):

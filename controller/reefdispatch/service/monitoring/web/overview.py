@@ -7,11 +7,11 @@ from reefdispatch.contract.base import Message, UtcTime
 from reefdispatch.contract.dispatch import GridState, Saving
 from reefdispatch.contract.dispatch import Status as DispatchStatus
 from reefdispatch.contract.messages import Outcome, SetpointsMessage
+from reefdispatch.control.records import Delivery, Entry, Interval, Totals
 from reefdispatch.dispatch.blame import in_words
 from reefdispatch.scenario.model import Scenario
-from reefdispatch.service.metrics import largest_units, monthly_savings_dollars
-from reefdispatch.service.records import Delivery, Entry, Interval, Totals
-from reefdispatch.service.status import Snapshot
+from reefdispatch.service.monitoring.metrics import largest_units, monthly_savings_dollars
+from reefdispatch.service.monitoring.status import Snapshot
 
 CHARTED_UNITS = 8
 MAX_WORDED = 100

@@ -5,8 +5,8 @@ import json
 from collections.abc import Iterable
 from typing import Any, NamedTuple, TextIO
 
-from reefdispatch.service.clock import rfc3339
-from reefdispatch.service.records import Interval
+from reefdispatch.contract.clock import rfc3339
+from reefdispatch.control.records import Interval
 
 
 class Row(NamedTuple):

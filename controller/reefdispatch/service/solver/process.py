@@ -143,7 +143,7 @@ class Solver:
         with theirs:
             arguments = [str(theirs.fileno()), str(self._niceness)]
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "reefdispatch.service.worker", *arguments],
+                [sys.executable, "-P", "-m", "reefdispatch.service.solver.worker", *arguments],
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from reefdispatch.contract.clock import rfc3339
+from reefdispatch.control.records import Entry, Interval, Memory, Origin
 from reefdispatch.errors import InputError
-from reefdispatch.service.clock import rfc3339
-from reefdispatch.service.records import Entry, Interval, Memory, Origin
 
 FILE_NAME = "journal.sqlite"
 APPLICATION_ID = 0x52454546  # "REEF"

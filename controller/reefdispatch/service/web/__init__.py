@@ -1,6 +1,0 @@
-"""The controller's read-only HTTP routes: metrics, health checks and the status page."""
-
-from reefdispatch.service.web.routes import serve
-from reefdispatch.service.web.server import WebServer
-
-__all__ = ["WebServer", "serve"]
