@@ -8,10 +8,9 @@ from typing import Literal
 
 from reefdispatch.contract import messages
 from reefdispatch.contract.base import Message
-from reefdispatch.contract.clock import Clock, rfc3339
+from reefdispatch.contract.clock import Clock, lead_time, rfc3339
 from reefdispatch.contract.messages import ClockMessage, SetpointsMessage, StatusMessage
 from reefdispatch.scenario.model import Scenario
-from reefdispatch.service.agenda import lead_time
 from reefdispatch.service.mqtt.guards import Rejected
 from reefdispatch.service.mqtt.link import Link
 from reefsim.orders import Order, objection
@@ -71,18 +70,18 @@ class Simulator:
         # The first run is slow, so a rehearsal precedes the clock.
         Simulation(self._scenario, self._plant, world, trips, script.start).advance()
         clock = self._start_clock()
-        now = clock.now()
+        now = _now(clock)
         start = max(now, script.start) if self._real_time else script.start
         simulation = Simulation(self._scenario, self._plant, world, trips, start)
         if now < start:
             self._publish(messages.CONDITIONS, simulation.conditions(now))
         while True:
             due = min(simulation.next_event(), script.end)
-            wait_s = min(max(clock.wall_seconds_until(due), 0.0), MAX_WAIT_S)
+            wait_s = min(max(clock.wall_seconds(due - _now(clock)), 0.0), MAX_WAIT_S)
             try:
                 event = self._events.get(timeout=wait_s)
             except Empty:
-                if clock.now() < due:
+                if _now(clock) < due:
                     continue
                 if due == script.end:
                     return
@@ -147,20 +146,15 @@ class Simulator:
     def _on_setpoints(self, message: SetpointsMessage) -> None:
         if self._clock is None or message.clock_run not in (None, self._clock.run):
             return  # Retained from an earlier run.
-        now, interval = self._clock.now(), self._scenario.interval
+        now, interval = _now(self._clock), self._scenario.interval
         if message.valid_until <= now:
             raise Rejected("expired", f"valid until {rfc3339(message.valid_until)}")
         if max(message.interval_start, message.valid_until) > now + HELD_INTERVALS * interval:
             raise Rejected("future", f"is the controller on this clock? It shows {rfc3339(now)}")
         if problem := objection(self._scenario, message.setpoints):
             raise Rejected("invalid", problem)
-        self._queue(
-            Order(
-                id=message.id,
-                interval_start=message.interval_start,
-                valid_until=message.valid_until,
-                revision=message.revision,
-                setpoints=message.setpoints,
-                arrival=now,
-            )
-        )
+        self._queue(Order.of(message, arrival=now))
+
+
+def _now(clock: Clock) -> datetime:
+    return clock.at(datetime.now(UTC))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from reefdispatch.contract.dispatch import Setpoints, TapSetpoint
+from reefdispatch.contract.messages import SetpointsMessage
 from reefdispatch.grid.model import TapChanger
 from reefdispatch.scenario.model import Scenario
 
@@ -19,6 +20,11 @@ class Order:
     revision: int
     setpoints: Setpoints
     arrival: datetime
+
+    @classmethod
+    def of(cls, message: SetpointsMessage, arrival: datetime) -> "Order":
+        period = message.interval_start, message.valid_until
+        return cls(message.id, *period, message.revision, message.setpoints, arrival)
 
     @property
     def valid_from(self) -> datetime:

@@ -88,7 +88,7 @@ class Loop:
         tie = self.clocks()[-1]
         changes = {
             "wall_time": datetime.now(UTC),
-            "simulated_time": Clock(tie).now(),
+            "simulated_time": Clock(tie).at(datetime.now(UTC)),
             "speed": 0.001,
         }
         self.observer.publish("clock", tie.model_copy(update=changes), retain=True)

@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reefdispatch.contract.conditions import Conditions
-from reefdispatch.contract.dispatch import GeneratorSetpoint, Setpoints
 from reefdispatch.forecast import REFUSALS, Forecaster
 from reefsim.weather import World
 from tests.forecast.site import (
@@ -178,29 +177,6 @@ def test_ramps_count_from_the_interval_before_the_target(forecaster):
     assert late.last_output_mw == late.positions == {}
     forecaster.learn(outcome(now, {"gen-3": {"p_mw": 90.0}, "x": {}}, time=now + MINUTE))
     assert next_hour(forecaster, now).last_output_mw == {"gen-3": 90}
-
-
-def test_a_trip_or_a_large_deviation_needs_a_new_dispatch():
-    forecaster = Forecaster(site(("operation.redispatch_deviation_mw", 60)))
-    forecaster.observe(message(), TEN)
-    planned, start = next_hour(forecaster), TEN + HOUR
-    wind = GeneratorSetpoint(id="gen-2", bus=2, p_mw=50, q_mvar=0, vm_pu=1)
-    setpoints = Setpoints(generators=[wind])
-
-    def verdict(minute, speed=11.0, **fields):
-        now = start + minute * MINUTE
-        forecaster.observe(message(now, {"gen-2": {"wind_speed_m_s": speed}}, **fields), now)
-        return forecaster.needs_redispatch(start, now, planned, setpoints)
-
-    assert verdict(-5, load_scale=0.9) is None  # The interval has not begun.
-    assert verdict(0, speed=20.0, load_scale=0.84) is None  # A surplus is not delivered.
-    assert verdict(1, speed=2.0, load_scale=0.82) == (
-        "load is 25.0 MW above the plan, and renewable output 50.0 MW below it"
-    )
-    assert verdict(2, out_of_service=["gen-3"]) == "gen-3 went out of service"
-    planned = forecaster.forecast(start, start + 2 * MINUTE)
-    assert verdict(3) is None
-    assert verdict(4, out_of_service=[]) == "gen-3 came back into service"
 
 
 _values = st.floats() | st.floats(0, 100) | st.sampled_from([0.0, 0.8, 100.0, 1e-300])

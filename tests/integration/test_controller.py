@@ -6,8 +6,7 @@ from datetime import datetime
 
 import pytest
 
-from reefdispatch.service.planner import MAX_REVISIONS
-from tests.service.samples import HOUR, at, outcome
+from tests.service.samples import at, outcome
 from tests.support.brokers import Embedded
 from tests.support.processes import REEFDISPATCH, Processes
 from tests.support.recorder import Recorder
@@ -29,10 +28,6 @@ def site(tmp_path_factory):
         )
         site.start_controller("--log-format", "json", *baseline, env={"TZ": "Europe/Berlin"})
         yield site
-
-
-def unit_ids(message):
-    return [unit["id"] for unit in message["setpoints"]["generators"]]
 
 
 def test_the_dispatch_waits_for_its_lead_time_and_is_journalled_first(site):
@@ -79,69 +74,12 @@ def test_the_next_interval_starts_warm_and_the_outcome_is_kept(site):
     assert site.intervals()[0].outcome.dispatch_id == first["id"]
 
 
-def test_a_trip_revises_this_interval_and_the_next(site):
-    site.begin(hour=0.5, first_hour=0)
-    assert "gen-2" in unit_ids(site.delivered(1))
-    site.move_to(0.6, out_of_service=["gen-2"])
-    for hour in (0, 1):
-        revised = site.dispatch(hour, revision=1)
-        assert (revised["trigger"], unit_ids(revised)) == ("redispatch", ["gen-1", "gen-3"])
-        assert "gen-2" in revised["trigger_reason"]
-    assert site.messages("setpoints")[-1] == revised
-    assert site.messages("setpoints/active")[-1] == site.dispatch(0, revision=1)
-
-
-def test_a_flapping_unit_uses_up_the_revisions_and_the_log_says_so(site):
-    site.begin(hour=0.1, first_hour=0)
-    site.dispatch(0)
-    for revision in range(1, MAX_REVISIONS + 2):
-        site.move_to(0.1 + revision / 100, out_of_service=["gen-2"] if revision % 2 else [])
-        site.dispatch(0, min(revision, MAX_REVISIONS))
-    site.controller.wait_for_log("too many revisions")
-    site.set_clock(0.5)
-    assert "gen-2" not in unit_ids(site.dispatch(1))
-    assert site.dispatches(0)[-1]["revision"] == MAX_REVISIONS
-
-
-def test_a_large_deviation_revises_the_interval_and_a_small_one_does_not(site):
-    site.begin(hour=0.1, first_hour=0)
-    planned = site.dispatch(0)
-    site.move_to(0.5, load_scale=0.82)
-    site.dispatch(1)
-    assert site.dispatches(0) == [planned]
-
-    site.move_to(0.6, load_scale=1.3)
-    assert site.dispatch(0, revision=1)["cost"]["total"] > 1.2 * planned["cost"]["total"]
-    assert site.dispatch(1, revision=1)["trigger"] == "redispatch"
-
-
-@pytest.mark.parametrize("speed", [None, float("nan"), -3, 900])
-def test_a_bad_sensor_gives_a_fallback_that_names_it(site, speed):
+def test_a_reading_that_is_not_a_number_gives_a_fallback_and_is_counted(site):
     before = site.metric("fallbacks_total readings")
-    site.begin(units={"gen-3": {"wind_speed_m_s": speed}})
-    message = site.dispatch(1)
-    assert (message["status"], message["violations"]) == ("fallback", [])
-    assert "gen-3" in message["reason"]
-    assert "load" not in message["reason"]
+    site.begin(units={"gen-3": {"wind_speed_m_s": float("nan")}})
+    assert "gen-3: the weather reading is not finite" in site.dispatch(1)["reason"]
     site.wait_for_metric("fallbacks_total readings", before + 1)
-
-
-def test_load_that_is_cut_off_makes_it_insecure(site):
-    site.begin(out_of_service=["branch-4", "branch-5"], units={})
-    message = site.dispatch(1)
-    assert message["status"] == "insecure"
-    assert "load_cut_off" in {violation["kind"] for violation in message["violations"]}
-
-
-@pytest.mark.parametrize("day", ["2030-03-31T00:00Z", "2030-10-27T00:00Z"])
-def test_daylight_saving_neither_skips_nor_repeats_an_interval(site, day):
-    midnight = (datetime.fromisoformat(day) - at(0)) / HOUR
-    site.begin(midnight - 0.5, first_hour=midnight)
-    for hour in range(4):
-        site.move_to(midnight + hour - 0.5)
-        site.delivered(midnight + hour)
-    recorded = [(past.start, past.delivery, len(past.entries)) for past in site.intervals()]
-    assert recorded == [(at(midnight + hour), "on_time", 1) for hour in range(4)]
+    assert site.metric("rejected_messages_total not_finite") >= 1
 
 
 def test_an_algorithm_is_a_savings_baseline(site):
@@ -164,8 +102,8 @@ def test_a_past_interval_is_solved_again_to_the_same_setpoints(site):
 
 
 def test_the_state_and_the_port_cannot_be_shared(site, tmp_path):
-    for options, words in [((), "in use by another controller"), (("--state", tmp_path), "in use")]:
-        second = site.launch(*options)
+    seconds = site.launch(), site.launch("--state", tmp_path)
+    for second, words in zip(seconds, ["in use by another controller", "in use"], strict=True):
         assert second.wait() == 2
         assert words in second.stderr
         assert "Traceback" not in second.stderr

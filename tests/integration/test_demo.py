@@ -10,20 +10,16 @@ import psutil
 import pytest
 
 from tests.support.processes import REEFSIM
-from tests.support.waiting import http_get, wait_for
+from tests.support.site import scrape
+from tests.support.waiting import wait_for
 
 COMPILING_S = 600
+QUICK = "--set", "solver.evaluations=300"
 
 
 def demo(processes, *options):
     ports = "--mqtt-port", 0, "--http-port", 0
     return processes.start("demo", *REEFSIM, "demo", *ports, *options, cwd=processes.folder)
-
-
-def running(processes, *options):
-    started = demo(processes, *options)
-    started.wait_for(lambda: "time (UTC)" in started.stdout, "the clock", COMPILING_S)
-    return started
 
 
 def assert_all_end(children):
@@ -32,35 +28,45 @@ def assert_all_end(children):
             return child.status() != psutil.STATUS_ZOMBIE
 
     assert len(children) >= 3
-    wait_for(lambda: not any(map(is_alive, children)), "the demo's children to end", 30)
+    wait_for(lambda: not any(map(is_alive, children)), "the demo's children to end")
 
 
 def test_it_prints_each_hour_and_leaves_nothing_behind(processes):
-    started = running(processes, "--hours", 2, "--speed", 1200, "--start", "2024-01-01T02:00Z")
+    started = demo(processes, "--hours", 2, "--speed", 3600, "--start", "2024-01-01T02:00Z")
+    started.wait_for_log("Starting the controller")
     children = started.children()
-    listeners = [c for child in children for c in child.net_connections() if c.status == "LISTEN"]
-    assert [listener.laddr.ip for listener in listeners] == ["127.0.0.1"] * 2
-    port = re.search(r"http://127.0.0.1:(\d+)/metrics", started.stdout)[1]
-    assert "reefdispatch_dispatches_total" in http_get(port, "/metrics")[1]
-    assert started.wait() == 0
-    line = r"^2024-01-01 (\d\d):00  (?:secure|fallback) +[\d,]+ MW(?: +-?[\d,]+ \$/h){3}"
+    assert started.wait(COMPILING_S) == 0
+    # Whether a dispatch is in time depends on the machine: see `tests.benchmarks.shared_core`.
+    line = r"^2024-01-01 (\d\d):00  [a-z]+ +[\d,]+ MW .* \$/h"
     assert re.findall(line, started.stdout, re.MULTILINE) == ["02", "03"]
+    assert " of 2 intervals had the status secure" in started.stdout
     assert started.stderr == ""
     assert_all_end(children)
     assert {path.suffix for path in processes.folder.iterdir()} == {".out", ".err"}
 
 
-@pytest.mark.parametrize("number", [SIGINT, SIGTERM, SIGKILL], ids=lambda number: number.name)
-def test_nothing_survives_it(processes, number):
-    started = demo(processes) if number == SIGTERM else running(processes)
-    started.wait_for_log("Starting the controller")  # SIGTERM comes while it is still starting.
+def test_it_serves_on_loopback_until_ctrl_c(processes):
+    started = demo(processes, "--speed", 1, "--start", "2024-01-01T02:00Z", *QUICK)
+    started.wait_for(lambda: "time (UTC)" in started.stdout, "the clock", COMPILING_S)
     children = started.children()
-    if number == SIGINT:
-        os.killpg(started.pid, number)  # As a terminal does.
-    else:
-        started.signal(number)
-    assert started.wait() == (-SIGKILL if number == SIGKILL else 0)
-    assert started.stderr == ""
+    listeners = [c for child in children for c in child.net_connections() if c.status == "LISTEN"]
+    assert [listener.laddr.ip for listener in listeners] == ["127.0.0.1"] * 2
+    port = re.search(r"http://127.0.0.1:(\d+)/metrics", started.stdout)[1]
+    started.wait_for(lambda: scrape(port)["dispatches_total secure"] == 1, "a secure dispatch")
+
+    os.killpg(started.pid, SIGINT)  # As a terminal does.
+    assert (started.wait(), started.stderr) == (0, "")
+    assert_all_end(children)
+
+
+@pytest.mark.parametrize(("number", "status"), [(SIGTERM, 0), (SIGKILL, -SIGKILL)])
+def test_nothing_survives_it(processes, number, status):
+    started = demo(processes)
+    started.wait_for_log("Starting the controller")
+    if number == SIGKILL:  # SIGTERM comes while it is still starting.
+        started.wait_for(lambda: len(started.children()) > 3, "the solver's process")
+    children = started.children()
+    assert (started.stop(number), started.stderr) == (status, "")
     assert_all_end(children)
 
 

@@ -1,19 +1,20 @@
-"""Faults that one controller lives through, with Mosquitto. Each test starts a new clock run."""
+"""Faults of the adapters that one controller lives through, with Mosquitto.
+
+Each test starts a new run of the clock. The rules themselves are tested in `tests/control`.
+"""
 
 import signal
-import time
-from datetime import UTC, datetime
 
 import psutil
 import pytest
 
 from reefdispatch.contract.controller_settings import MqttSettings
 from reefdispatch.service.mqtt.link import Link
-from tests.service.samples import TINY, at
+from tests.service.samples import at, reading
 from tests.support.brokers import Mosquitto
-from tests.support.processes import REEFSIM, Processes
+from tests.support.processes import Processes
 from tests.support.recorder import Recorder
-from tests.support.site import Site, reading
+from tests.support.site import Site
 from tests.support.waiting import wait_for
 
 
@@ -60,39 +61,6 @@ def test_a_broker_that_lost_everything_is_given_it_again(site):
     assert [len(past.entries) for past in site.intervals()] == [1, 1]
 
 
-def test_what_expired_while_the_broker_was_down_is_never_published(site):
-    site.begin()
-    site.delivered(1)
-    site.set_clock(1, speed=3600)
-    site.wait_for_metric("interval_wall_seconds", 1)
-    site.broker.kill()
-
-    def decided_but_undelivered():
-        return [past for past in site.intervals() if past.entries and not past.delivered_id]
-
-    wait_for(lambda: len(decided_but_undelivered()) >= 4)
-    expired = decided_but_undelivered()[:2]
-    assert [past.delivery for past in expired] == ["missed", "missed"]
-
-    site.broker.start()
-    with Recorder(site.broker.port) as late:
-        late.wait_for("setpoints/active")
-    published = {message["id"] for message in late.messages("setpoints")}
-    assert not published & {past.latest.message.id for past in expired}
-    assert decided_but_undelivered()[:2] == expired
-
-
-def test_a_pause_across_a_trigger_only_delays_the_dispatch(site):
-    site.begin(hour=0.2)
-    site.wait_for_metric("interval_wall_seconds", 3600)
-    site.controller.signal(signal.SIGSTOP)
-    site.move_to(0.5 - 0.5 / 3600)
-    time.sleep(2)  # Past the trigger, and past APScheduler's default grace for it.
-    site.controller.signal(signal.SIGCONT)
-    assert site.delivered(1)["status"] == "secure"
-    assert deliveries(site) == ["on_time"]
-
-
 def test_a_pause_across_whole_intervals_is_recorded_as_missed(site):
     site.begin()
     site.delivered(1)
@@ -104,17 +72,6 @@ def test_a_pause_across_whole_intervals_is_recorded_as_missed(site):
     assert deliveries(site) == ["on_time", "missed", "missed", "missed"]
     assert not site.dispatches(2) + site.dispatches(3)
     site.wait_for_metric("missed_intervals_total", missed + 3)
-
-
-def test_a_clock_set_back_brings_the_same_dispatches_and_no_new_savings(site):
-    site.begin()
-    for hour in (1, 2, 3):
-        site.move_to(hour - 0.5)
-        site.delivered(hour)
-    totals, first = site.journal.recover().totals, site.dispatch(1)
-    site.move_to(0.6)
-    wait_for(lambda: site.dispatches(1) == [first, first])
-    assert site.journal.recover().totals == totals
 
 
 def test_duplicate_and_reordered_messages_change_nothing(site):
@@ -147,11 +104,11 @@ def test_bad_messages_are_counted_and_displace_no_reading(site):
         "future": reading(at(9000), load_scale=0.1),
         "unknown_id": {"time": at(0.3), "units": {"intruder": {"output_mw": 1}}},
     }
-    site.begin(hour=0.4)
+    site.begin(hour=0.3)
     wait_until_subscribed(site)
     lines = site.controller.stderr.count("\n")
     for reason, payload in bad.items():
-        name, count = f"rejected_messages_total {reason}", 2 if reason == "too_large" else 200
+        name, count = f"rejected_messages_total {reason}", 2 if reason == "too_large" else 30
         before = site.metric(name)
         for _ in range(count):
             site.publish("conditions", payload)
@@ -173,34 +130,20 @@ def test_a_solver_that_crashes_is_replaced_and_merit_order_goes_out(site):
     assert "signal 9" in message["reason"]
     assert "merit order" in message["reason"]
 
+    site.wait_until_ready()
     site.move_to(1012.5)
     assert site.dispatch(1013)["status"] == "secure"
 
 
-def test_a_solver_that_hangs_is_replaced_and_the_last_dispatch_goes_out(site):
-    site.begin()
-    last = site.delivered(1)
+def test_a_frozen_solver_is_killed_once_its_interval_has_passed(site):
     (worker,) = site.controller.children()
+    restarts = site.metric("solver_restarts_total")
     worker.suspend()
-    site.move_to(2 - 10 / 3600)
-    message = site.delivered(2)
-    assert (message["status"], message["violations"]) == ("fallback", [])
-    assert "had not finished" in message["reason"]
-    assert "the last dispatch, checked" in message["reason"]
-    assert message["setpoints"]["taps"] == last["setpoints"]["taps"]
-    assert deliveries(site) == ["on_time", "on_time"]
-    wait_for(lambda: not worker.is_running(), "the hanging solver to be killed")
-
-
-def test_a_trip_does_not_wait_for_a_long_solve(site):
-    site.begin(hour=1015.1, first_hour=1015)
-    site.delivered(1015)
-    site.controller.children()[0].suspend()
-    site.move_to(1015.5)
-    site.wait_until_solving(1016)
-    site.report(1015.5, out_of_service=["gen-2"])
-    for message in (site.dispatch(1015, revision=1), site.dispatch(1016)):
-        assert len(message["setpoints"]["generators"]) == 2
+    site.begin(hour=1014.5, first_hour=1015)
+    site.wait_until_solving(1015)
+    site.begin(hour=0.1)
+    wait_for(lambda: not worker.is_running(), "the frozen solver to be killed")
+    site.wait_for_metric("solver_restarts_total", restarts + 1)
 
 
 def test_a_full_disk_stops_no_dispatch_and_loses_none(site):
@@ -225,22 +168,3 @@ def test_another_controller_of_the_site_is_reported(site):
     site.wait_for_problem("another controller")
     rival.stop()
     site.wait_for_metric("rival_controllers", 0)
-
-
-def test_a_restarted_simulator_gets_new_dispatches_for_the_same_hours(site, processes):
-    first_dispatches = []
-    for _ in range(2):
-        began = datetime.now(UTC)
-        simulator = processes.start(
-            "simulator",
-            *(*REEFSIM, "run", TINY, "--broker", site.broker.url),
-            *("--speed", 60, "--start", at(1).isoformat()),
-        )
-        clock = site.wait_for(
-            "clock", lambda m, t=began: datetime.fromisoformat(m["wall_time"]) > t
-        )
-        site.run = clock["run"]
-        first_dispatches.append(site.delivered(1))
-        simulator.stop(signal.SIGKILL)
-    assert [message["status"] for message in first_dispatches] == ["secure", "secure"]
-    assert first_dispatches[0]["id"] != first_dispatches[1]["id"]

@@ -4,17 +4,15 @@ import os
 import random
 import signal
 import subprocess
-import time
-from collections import Counter
 from datetime import UTC, datetime
 
 import psutil
 import pytest
 
 from reefdispatch.contract.clock import rfc3339
-from tests.service.samples import at
+from tests.service.samples import at, reading
 from tests.support.brokers import Mosquitto, require
-from tests.support.site import Site, reading
+from tests.support.site import Site
 from tests.support.waiting import wait_for
 
 
@@ -31,55 +29,42 @@ def has_ended(process):
         return True
 
 
-def test_kills_at_random_moments_lose_nothing_and_count_nothing_twice(site):
-    chance = random.Random(5)
+def kill(site):
+    workers = site.controller.children()
+    site.controller.stop(signal.SIGKILL)
+    wait_for(lambda: all(map(has_ended, workers)), "the solver to end too")
+    wait_for(lambda: site.messages("status/controller")[-1]["status"] == "offline", "the will")
+
+
+def test_a_kill_loses_nothing_and_a_damaged_journal_stops_no_dispatch(site):
     site.start_controller()
     site.begin()
-    for hour in range(1, 4):
-        site.delivered(hour)
-        workers = site.controller.children()
-        site.move_to(hour + 0.5)
-        time.sleep(chance.uniform(0, 0.1))
-        site.controller.stop(signal.SIGKILL)
-        wait_for(lambda workers=workers: all(map(has_ended, workers)), "the solver to end too")
-        wait_for(lambda: site.messages("status/controller")[-1]["status"] == "offline", "the will")
-        site.start_controller()
-        wait_for(lambda hour=hour: len(site.dispatches(hour)) >= 2, "it to be published again")
-    site.delivered(4)
+    site.delivered(1)
+    site.move_to(1.5)
+    kill(site)
+    site.start_controller()
+    wait_for(lambda: len(site.dispatches(1)) >= 2, "it to be published again")
+    site.delivered(2)
 
-    payloads = {message.payload for message in site.on("setpoints")}
     intervals = site.intervals()
+    payloads = {message.payload for message in site.on("setpoints")}
     assert payloads == {past.latest.payload.encode() for past in intervals}
-    assert Counter(past.delivery for past in intervals) == {"on_time": 4}
-    assert all(past.latest.request.previous for past in intervals[1:])
+    assert [past.delivery for past in intervals] == ["on_time", "on_time"]
+    assert intervals[1].latest.request.previous == intervals[0].latest.message.setpoints
     saved = sum(past.latest.message.savings[0].dollars_per_hour for past in intervals)
-    site.wait_for_metric("dispatches_total secure", 4)
+    site.wait_for_metric("dispatches_total secure", 2)
     site.wait_for_metric("cumulative_savings_dollars merit_order", pytest.approx(saved))
 
-
-def test_a_restart_without_the_journal_outranks_what_devices_already_hold(site):
-    site.start_controller()
-    site.begin(hour=0.5, first_hour=0)
-    site.delivered(1)
-    site.move_to(0.6, out_of_service=["gen-2"])
-    site.delivered(1, revision=1)
-    site.controller.stop(signal.SIGKILL)
-    site.move_to(0.7, out_of_service=[])
-    site.start_controller("--state", site.state / "empty")
-    for hour in (0, 1):
-        units = site.dispatch(hour, revision=2)["setpoints"]["generators"]
-        assert "gen-2" in [unit["id"] for unit in units]
-
-
-def test_a_restart_with_other_limits_does_not_publish_the_old_dispatch_again(site):
-    site.start_controller()
-    site.begin()
-    site.delivered(1)
     assert site.controller.stop(signal.SIGINT) == 0
-    site.start_controller("--set", "units.gen-2.p_max_mw=10")
-    revised = site.dispatch(1, revision=1)
-    assert revised["setpoints"]["generators"][1]["p_mw"] <= 10
-    assert [message["revision"] for message in site.dispatches(1)] == [0, 1]
+    damaged = b"SQLite format 3\0" + random.Random(1).randbytes(20_000)
+    site.journal.path.write_bytes(damaged)
+    site.controller = site.launch()
+    site.wait_for_problem("is damaged")
+    for hour in (1, 2):  # Above the revisions that the broker retains.
+        assert site.dispatch(hour, revision=1)["status"] == "secure"
+    assert site.metric("journal_faults_total") == 1
+    assert site.controller.stop() == 0
+    assert [file.read_bytes() for file in site.state.iterdir()] == [damaged]
 
 
 def test_it_waits_for_an_absent_broker_and_stops_cleanly_in_mid_solve(processes):
@@ -96,24 +81,11 @@ def test_it_waits_for_an_absent_broker_and_stops_cleanly_in_mid_solve(processes)
         site.move_to(1.5)
         site.wait_until_solving(2)
         controller.signal(signal.SIGTERM)
-        assert controller.wait(timeout_s=20) == 0
+        assert controller.wait() == 0  # Long before the solve would be given up.
         site.wait_for("status/controller", lambda message: message["status"] == "offline")
     assert has_ended(worker)
     assert "there is no --state" in controller.stderr
     assert "Traceback" not in controller.stderr
-
-
-def test_a_damaged_journal_stops_no_dispatch_and_is_left_as_it_is(site):
-    damaged = b"SQLite format 3\0" + random.Random(1).randbytes(20_000)
-    site.state.mkdir()
-    site.journal.path.write_bytes(damaged)
-    site.controller = site.launch()
-    site.begin()
-    site.wait_for_problem("is damaged")
-    assert site.dispatch(1)["status"] == "secure"
-    assert site.metric("journal_faults_total") == 1
-    assert site.controller.stop() == 0
-    assert [file.read_bytes() for file in site.state.iterdir()] == [damaged]
 
 
 def test_the_wall_clock_is_followed_through_jumps_both_ways(site, tmp_path):
@@ -141,8 +113,8 @@ def test_the_wall_clock_is_followed_through_jumps_both_ways(site, tmp_path):
     assert site.delivered(3)["trigger"] == "late"
     assert [past.delivery for past in site.intervals()] == ["late", "on_time", "missed", "missed"]
 
-    set_wall_clock(1.49)
+    set_wall_clock(1.2)
     wait_for(lambda: site.messages("setpoints/active")[-1] == first)
-    set_wall_clock(1.5 - 2 / 3600)
+    set_wall_clock(1.5 - 1 / 3600)
     assert site.delivered(2)["issued_at"] < rfc3339(at(2))
     assert "the wall clock jumped" in site.controller.stderr

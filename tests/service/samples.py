@@ -3,15 +3,17 @@
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from reefdispatch.contract.clock import Clock
 from reefdispatch.contract.dispatch import Dispatch, GridState
-from reefdispatch.contract.messages import Outcome
+from reefdispatch.contract.messages import ClockMessage, Outcome
 from reefdispatch.contract.request import Forecast, Request
+from reefdispatch.control.actions import LoadIntervals, Outbox, Record
+from reefdispatch.control.clock import Moment
+from reefdispatch.control.interval_log import IntervalLog
+from reefdispatch.control.message import compose
 from reefdispatch.control.records import Entry, Origin
-from reefdispatch.service.agenda import Task
-from reefdispatch.service.compose import compose
 from reefdispatch.service.journal.database import Journal
-from reefdispatch.service.journal.writer import Archive
-from reefdispatch.service.ledger import Ledger
+from reefdispatch.service.journal.writer import JournalWriter
 
 DATA = Path(__file__).parent / "data"
 TINY = DATA / "tiny.toml"
@@ -23,6 +25,10 @@ LOW_VOLTAGE = {"outage": None, "kind": "vm_min", "element": "bus-4", "value": 0.
 
 def at(hours):
     return datetime(2030, 1, 1, tzinfo=UTC) + hours * HOUR
+
+
+def reading(time, **changes):
+    return {"time": time, "load_scale": 0.8, "units": {"gen-3": {"wind_speed_m_s": 9}}} | changes
 
 
 def dispatch(saved=10.0, **changes):
@@ -42,8 +48,15 @@ def dispatch(saved=10.0, **changes):
 
 
 def entry(hour, revision=0, clock_run=None, cause=None, length=HOUR, **changes):
-    task = Task(at(hour), "redispatch" if revision else "schedule")
-    message = compose(dispatch(**changes), task, revision, length, at(hour - 0.4), clock_run)
+    message = compose(
+        dispatch(**changes),
+        interval_start=at(hour),
+        valid_until=at(hour) + length,
+        revision=revision,
+        issued_at=at(hour - 0.4),
+        trigger="redispatch" if revision else "schedule",
+        clock_run=clock_run,
+    )
     return Entry(
         payload=message.model_dump_json(),
         request=Request(forecast=Forecast(load_p_mw=[9], load_q_mvar=[1]), seed=7),
@@ -67,16 +80,35 @@ def outcome(start, dispatch_id=None, total=950.0, time=None):
     )
 
 
-def open_ledger(folder, keep=None, origin=ORIGIN, length=HOUR):
-    archive = Archive(Journal(folder), origin, keep)
-    return Ledger(archive, length), archive
+class JournalledLog(IntervalLog):
+    """The log of intervals on a real journal, with no controller around it."""
 
+    def __init__(self, folder, keep=None, origin=ORIGIN, length=HOUR):
+        self.writer, self._actions = JournalWriter(Journal(folder), origin, keep), Outbox()
+        super().__init__(self.writer.recover(), origin.fingerprint, length, self._actions)
 
-def serve(ledger, hour, clock_run=None, **changes):
-    """Decide and deliver an interval in the hour before it, as the daemon does."""
-    ledger.move_to(clock_run, at(hour - 1), is_owed=True)
-    decided = entry(hour, clock_run=clock_run, **changes)
-    ledger.add(decided)
-    ledger.deliver(decided.message, at(hour - 0.3))
-    ledger.save()
-    return decided
+    def go_to(self, hour, clock_run=None):
+        tie = clock_run and ClockMessage(
+            run=clock_run, wall_time=at(0), simulated_time=at(0), speed=1
+        )
+        moment = Moment(Clock(tie), at(hour), 0.0, self._interval)
+        if not self.move_to(moment, None):
+            (query,) = [each for each in self._actions.take() if isinstance(each, LoadIntervals)]
+            self.move_to(moment, self.writer.recent(query.clock_run, query.until, query.count))
+
+    def acknowledge(self, decided, hour):
+        return self.deliver(decided.message, at(hour), at(hour))
+
+    def save(self):
+        self.record_changes()
+        for action in self._actions.take():
+            if isinstance(action, Record):
+                self.writer.write(action.intervals, action.memory)
+
+    def serve(self, hour, clock_run=None, **changes):
+        """Decide and deliver an interval in the hour before it, as the controller does."""
+        self.go_to(hour - 1, clock_run)
+        self.add(decided := entry(hour, clock_run=clock_run, **changes))
+        self.acknowledge(decided, hour - 0.3)
+        self.save()
+        return decided

@@ -7,7 +7,7 @@ import pytest
 
 from reefdispatch.service.journal.database import FILE_NAME, Journal
 from reefdispatch.service.journal.history import write_csv
-from tests.service.samples import at, open_ledger, outcome, serve
+from tests.service.samples import JournalledLog, at, outcome
 from tests.support.processes import REEFDISPATCH
 
 
@@ -18,10 +18,10 @@ def history(state, *options):
 
 @pytest.fixture
 def state(tmp_path):
-    ledger = open_ledger(tmp_path)[0]
-    first = serve(ledger, 1, saved=-2.5)
-    ledger.add_outcome(outcome(at(1), first.message.id))
-    serve(ledger, 3, status="fallback", reason='no wind, "stale"', cause="readings")
+    log = JournalledLog(tmp_path)
+    first = log.serve(1, saved=-2.5)
+    log.add_outcome(outcome(at(1), first.message.id))
+    log.serve(3, status="fallback", reason='no wind, "stale"', cause="readings")
     return tmp_path
 
 
@@ -52,7 +52,7 @@ def test_csv_keeps_numbers_as_numbers(state):
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-A1", "@A1", "\t=A1", "123456e78901", "007"])
 def test_text_stays_text_in_a_spreadsheet(tmp_path, text):
-    serve(open_ledger(tmp_path)[0], 1, clock_run=text, reason=text)
+    JournalledLog(tmp_path).serve(1, clock_run=text, reason=text)
     write_csv(Journal(tmp_path).intervals(), out := io.StringIO())
     row = list(csv.DictReader(io.StringIO(out.getvalue())))[-1]
     assert row["clock_run"] == row["reason"] == f"'{text}"

@@ -12,7 +12,7 @@ from reefdispatch.service.journal.database import (
     JournalError,
     claim,
 )
-from tests.service.samples import DATA, at, open_ledger, serve
+from tests.service.samples import DATA, JournalledLog, at
 
 
 def execute(folder, script):
@@ -59,22 +59,22 @@ def test_a_migration_that_fails_changes_nothing(format_1, monkeypatch):
 
 
 def test_retention_drops_old_intervals_but_not_their_totals(tmp_path):
-    ledger = open_ledger(tmp_path, keep=3)[0]
+    log = JournalledLog(tmp_path, keep=3)
     for hour in range(1, 8):
-        serve(ledger, hour, saved=1)
+        log.serve(hour, saved=1)
     assert [past.start for past in Journal(tmp_path).intervals()] == [at(5), at(6), at(7)]
     assert Journal(tmp_path).recover().totals.savings_dollars == {"merit_order": 7}
 
 
 def test_a_reader_holds_one_interval_at_a_time_and_passes_over_what_is_pruned(tmp_path):
-    ledger, archive = open_ledger(tmp_path, keep=3)
+    log = JournalledLog(tmp_path, keep=3)
     for hour in (1, 2, 3):
-        serve(ledger, hour)
+        log.serve(hour)
     reader = Journal(tmp_path).intervals()
     assert next(reader).start == at(1)
     for hour in (4, 5):
-        serve(ledger, hour)
-    assert archive.problem is None
+        log.serve(hour)
+    assert log.writer.problem is None
     assert [past.start for past in reader] == [at(3)]
 
 
@@ -105,36 +105,36 @@ DAMAGE = {
 @pytest.mark.parametrize("damage", DAMAGE)
 @pytest.mark.parametrize("is_found_at_start", [True, False])
 def test_a_damaged_file_is_reported_and_never_written(tmp_path, damage, is_found_at_start):
-    ledger, archive = open_ledger(tmp_path)
-    serve(ledger, 1)
+    log = JournalledLog(tmp_path)
+    log.serve(1)
     DAMAGE[damage](tmp_path)
     damaged = (tmp_path / FILE_NAME).read_bytes()
     if is_found_at_start:
-        ledger, archive = open_ledger(tmp_path)
+        log = JournalledLog(tmp_path)
 
-    decided = serve(ledger, 2)
-    assert ledger.dispatch(at(2)) == decided
-    assert "is damaged" in archive.problem
+    decided = log.serve(2)
+    assert log.dispatch(at(2)) == decided
+    assert "is damaged" in log.writer.problem
     assert (tmp_path / FILE_NAME).read_bytes() == damaged
 
 
 def test_a_journal_that_vanishes_is_reported(tmp_path):
-    ledger, archive = open_ledger(tmp_path)
-    serve(ledger, 1)
+    log = JournalledLog(tmp_path)
+    log.serve(1)
     (tmp_path / FILE_NAME).unlink()
-    serve(ledger, 2)
-    assert "emptied or removed" in archive.problem
+    log.serve(2)
+    assert "emptied or removed" in log.writer.problem
 
 
 def test_what_a_lock_held_up_is_written_afterwards(tmp_path):
-    ledger, archive = open_ledger(tmp_path)
-    serve(ledger, 1)
+    log = JournalledLog(tmp_path)
+    log.serve(1)
     with closing(sqlite3.connect(tmp_path / FILE_NAME)) as other_program:
         other_program.execute("BEGIN EXCLUSIVE")
-        serve(ledger, 2)
-        assert "locked" in archive.problem
-    serve(ledger, 3)
-    assert (archive.problem, archive.faults) == (None, 1)
+        log.serve(2)
+        assert "locked" in log.writer.problem
+    log.serve(3)
+    assert (log.writer.problem, log.writer.faults) == (None, 1)
     assert [past.start for past in Journal(tmp_path).intervals() if past.latest] == [
         at(hour) for hour in (1, 2, 3)
     ]

@@ -11,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from reefdispatch.contract.clock import rfc3339
 from reefdispatch.contract.messages import ClockMessage
 from reefdispatch.service.journal.database import Journal
-from tests.service.samples import TINY, at
+from tests.service.samples import TINY, at, reading
 from tests.support.processes import REEFDISPATCH
 from tests.support.recorder import Recorder
 from tests.support.waiting import free_port, http_get, wait_for
@@ -27,10 +27,6 @@ def scrape(port):
     }
 
 
-def reading(time, **changes):
-    return {"time": time, "load_scale": 0.8, "units": {"gen-3": {"wind_speed_m_s": 9}}} | changes
-
-
 class Site(Recorder):
     def __init__(self, processes, broker, login=None):
         super().__init__(broker.port, login=login)
@@ -43,18 +39,18 @@ class Site(Recorder):
         self._processes = processes
         self._first_interval = None
 
-    def launch(self, *options, env=None):
+    def launch(self, *options, env=None, scenario=TINY):
         """Later options go over the earlier ones."""
         return self._processes.start(
             "controller",
-            *(*REEFDISPATCH, "run", TINY, "--broker", self.broker.url, "--clock", "simulator"),
+            *(*REEFDISPATCH, "run", scenario, "--broker", self.broker.url, "--clock", "simulator"),
             *("--set", "log.level=debug"),
             *("--state", self.state, "--http", f"127.0.0.1:{self.http_port}", *options),
             env=env,
         )
 
-    def start_controller(self, *options, env=None):
-        self.controller = self.launch(*options, env=env)
+    def start_controller(self, *options, **keywords):
+        self.controller = self.launch(*options, **keywords)
         self.wait_until_ready()
         return self.controller
 

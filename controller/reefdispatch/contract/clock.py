@@ -1,10 +1,11 @@
-"""Time on the wall or in a simulation, and its division into intervals."""
+"""Time on the wall or in a simulation, and its division into intervals. Nothing here reads one."""
 
-import time
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from reefdispatch.contract.messages import ClockMessage
+from reefdispatch.contract.scenario import ScenarioFile
+from reefdispatch.errors import InputError
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # A fast clock that is left running stops here, before date arithmetic overflows.
@@ -25,15 +26,15 @@ class Clock:
     def speed(self) -> float:
         return self.tie.speed if self.tie else 1.0
 
-    def now(self) -> datetime:
-        return self.at(time.time())
-
-    def at(self, wall_timestamp: float) -> datetime:
-        """What this clock shows at a POSIX time."""
+    def at(self, wall: datetime) -> datetime:
+        """What this clock shows at that wall time."""
         if self.tie is None:
-            return _from_timestamp(wall_timestamp)
-        elapsed_s = self.speed * (wall_timestamp - self.tie.wall_time.timestamp())
-        return _from_timestamp(self.tie.simulated_time.timestamp() + elapsed_s)
+            return wall
+        start, elapsed = self.tie.simulated_time, wall - self.tie.wall_time
+        timestamp = start.timestamp() + self.speed * elapsed.total_seconds()
+        if not 0 < timestamp < END_OF_TIME.timestamp():
+            return EPOCH if timestamp <= 0 else END_OF_TIME
+        return start + self.speed * elapsed
 
     def covers(self, interval_start: datetime) -> bool:
         """Whether an interval needs a dispatch. A simulation can begin later than its clock."""
@@ -43,19 +44,22 @@ class Clock:
     def wall_seconds(self, span: timedelta) -> float:
         return span.total_seconds() / self.speed
 
-    def wall_seconds_until(self, moment: datetime) -> float:
-        """Negative if the moment has passed."""
-        return self.wall_seconds(moment - self.now())
-
 
 def interval_start(moment: datetime, interval: timedelta) -> datetime:
     """Intervals count from the epoch in UTC, so that no time zone can move them."""
     return EPOCH + (moment - EPOCH) // interval * interval
 
 
+def lead_time(settings: ScenarioFile) -> timedelta:
+    """How long before an interval its dispatch starts."""
+    minutes = settings.controller.lead_minutes or settings.interval_minutes / 2
+    if minutes >= settings.interval_minutes:
+        raise InputError(
+            f"controller.lead_minutes is {minutes:g}, and must be less than the interval's "
+            f"{settings.interval_minutes}"
+        )
+    return timedelta(minutes=minutes)
+
+
 def rfc3339(moment: datetime) -> str:
     return moment.astimezone(UTC).isoformat(timespec="seconds").replace("+00:00", "Z")
-
-
-def _from_timestamp(timestamp: float) -> datetime:
-    return EPOCH + timedelta(seconds=min(max(timestamp, 0.0), END_OF_TIME.timestamp()))

@@ -48,3 +48,4 @@ class Decision(Message):
     baseline: Setpoints
     """The merit order for the same interval."""
     grid: GridState
+    finished: bool = True

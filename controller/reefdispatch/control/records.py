@@ -29,6 +29,10 @@ class Entry(Message):
     scenario: str
     """The scenario's fingerprint."""
     solver: SolverSettings = SolverSettings()
+    planned_at: UtcTime | None = None
+    """When its request was made."""
+    finished: bool = True
+    """False if its solve was cut short, or failed."""
 
     @cached_property
     def message(self) -> SetpointsMessage:

@@ -5,7 +5,6 @@ from datetime import datetime
 import numpy as np
 
 from reefdispatch.contract.conditions import Conditions
-from reefdispatch.contract.dispatch import Setpoints
 from reefdispatch.contract.messages import Outcome
 from reefdispatch.contract.request import Forecast, LaterInterval
 from reefdispatch.errors import InputError
@@ -14,7 +13,6 @@ from reefdispatch.forecast.demand import DemandForecaster
 from reefdispatch.forecast.intake import Intake
 from reefdispatch.forecast.log import Fault, Log
 from reefdispatch.forecast.memory import Memory, from_json, to_json
-from reefdispatch.forecast.redispatch import deviation, topology_change
 from reefdispatch.forecast.renewable import RenewableForecaster, RenewableMemory
 from reefdispatch.forecast.sensors import sensor_name
 from reefdispatch.forecast.substitutions import WHOLE_MESSAGE, Substitutions
@@ -29,7 +27,7 @@ _COUNTED_ON = np.array([0.1])  # The level at which each unit is counted on in l
 
 
 class Forecaster:
-    """It has no clock and does no I/O, so the daemon and the backtest use it alike."""
+    """It has no clock and does no I/O."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -94,21 +92,13 @@ class Forecaster:
             ],
         )
 
-    def needs_redispatch(
-        self, interval_start: datetime, now: datetime, planned: Forecast, setpoints: Setpoints
-    ) -> str | None:
-        """Why these setpoints, made for `planned`, should be replaced; or None."""
-        if change := topology_change(planned.out_of_service, self._log.out_of_service):
-            return change
-        operation = self._scenario.settings.operation
-        if not operation.enabled or operation.redispatch_deviation_mw is None:
-            return None
-        # Only readings from within the interval can show that it has strayed.
-        start_s = interval_start.timestamp()
-        if not start_s <= (self._log.newest_s or 0.0) < start_s + self._timeline.seconds:
-            return None
-        present = self.forecast(interval_start, now)
-        return deviation(planned, present, setpoints, operation.redispatch_deviation_mw)
+    @property
+    def out_of_service(self) -> list[str]:
+        return self._log.out_of_service
+
+    def has_newest_reading_in(self, interval_start: datetime) -> bool:
+        since_start_s = (self._log.newest_s or 0.0) - interval_start.timestamp()
+        return 0 <= since_start_s < self._timeline.seconds
 
     def calibration(self) -> dict[str, Calibration]:
         return {

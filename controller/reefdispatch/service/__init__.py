@@ -1,1 +1,1 @@
-"""The daemon: clock, MQTT link, solver process, journal, metrics and status page."""
+"""The daemon, and the adapters through which it carries out the controller's actions."""

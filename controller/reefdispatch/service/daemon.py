@@ -1,234 +1,184 @@
-"""The controller: one loop that looks at the clock and does what is due.
+"""Drives the controller in real time, with a broker, a journal and solver processes.
 
-Messages, the alarm and the solver only wake that loop. What it does follows from the time and
-the ledger alone, so a pause, a restart or a jump of the clock needs no path of its own.
+It has no rule of operation. The adapters' threads post events to the inbox, and one loop hands
+them to the controller and carries out its actions.
 """
 
-import contextlib
 import logging
-import queue
-import threading
 import time
-from collections.abc import Callable, Sequence
-from datetime import datetime
+from contextlib import ExitStack
+from datetime import UTC, datetime
 
 from reefdispatch.contract import messages
-from reefdispatch.contract.clock import Clock, interval_start
+from reefdispatch.contract.clock import Clock
 from reefdispatch.contract.conditions import Conditions
 from reefdispatch.contract.messages import ClockMessage, Outcome, SetpointsMessage, StatusMessage
-from reefdispatch.control.records import Entry
-from reefdispatch.dispatch import Dispatcher
+from reefdispatch.control import Controller, Now, actions, events
+from reefdispatch.control.events import Event, SolverRole
 from reefdispatch.forecast import REFUSALS
 from reefdispatch.scenario.model import Scenario
-from reefdispatch.service.agenda import lead_time
-from reefdispatch.service.alarm import Alarm
-from reefdispatch.service.baselines import Baselines
-from reefdispatch.service.fallback import Fallbacks
-from reefdispatch.service.journal.writer import Archive
-from reefdispatch.service.ledger import Ledger
+from reefdispatch.service.inbox import Inbox
+from reefdispatch.service.journal.writer import JournalWriter
 from reefdispatch.service.logs import Throttle
 from reefdispatch.service.monitoring.status import Snapshot, Status
-from reefdispatch.service.mqtt.guards import Handler, M
 from reefdispatch.service.mqtt.link import Link
-from reefdispatch.service.planner import IDLE_S, Planner
-from reefdispatch.service.publisher import Publisher
-from reefdispatch.service.readings import Readings
-from reefdispatch.service.solver.process import Solver
-from reefdispatch.service.timekeeper import Timekeeper
+from reefdispatch.service.scheduler import Scheduler
+from reefdispatch.service.solver.process import SolverProcess
+from reefdispatch.solver_jobs import SolverJobs
 
-PAUSED_S = 0.5
-CATCH_UP_S = 0.05
+HEARTBEAT_S = 1.0  # APScheduler sleeps through a jump of the wall clock.
+SIMULTANEOUS_S = 0.01
 
 log = logging.getLogger(__name__)
 
 
 class Daemon:
-    def __init__(self, scenario: Scenario, archive: Archive) -> None:
+    def __init__(self, scenario: Scenario, journal: JournalWriter) -> None:
         settings = scenario.settings
+        clock = Clock() if settings.controller.clock == "wall" else None
         self.status = Status()
-        self._interval = scenario.interval
-        self._lock = threading.Lock()  # Shared by the loop and the link's callbacks.
-        self._wake_ups: queue.SimpleQueue[None] = queue.SimpleQueue()
-        self._stopping = False
+        self._controller = Controller(
+            scenario, clock, journal.recover(), journal.origin.fingerprint
+        )
+        self._inbox = inbox = Inbox()
+        self._journal = journal
+        self._jobs = SolverJobs(scenario)  # For fallbacks, which must not depend on the solver.
+        self._solvers: dict[SolverRole, SolverProcess] = {
+            "dispatch": SolverProcess(scenario, "dispatch", inbox.post)
+        }
+        if settings.controller.baselines:
+            self._solvers["baseline"] = SolverProcess(scenario, "baseline", inbox.post)
+        self._scheduler = Scheduler(lambda: inbox.post(events.Tick()))
         self._simulator_online: bool | None = None
         self._throttle = Throttle()
 
-        self._archive = archive
-        self._ledger = Ledger(archive, scenario.interval)
-        self._readings = Readings(scenario, self._ledger)
-        self._solver = Solver(scenario, self._wake)
-        self._baselines = Baselines(scenario, self._ledger, self._wake)
-        self._fallbacks = Fallbacks(scenario, Dispatcher(scenario, operating=True))
-        self._planner = Planner(
-            scenario, self._ledger, self._readings, self._solver, self._fallbacks
+        self._link = link = Link(
+            settings.mqtt,
+            "controller",
+            on_connect=lambda: inbox.post(events.Connected()),
+            on_disconnect=lambda: inbox.post(events.Disconnected()),
         )
-        self._timekeeper = Timekeeper(Clock() if settings.controller.clock == "wall" else None)
-        self._alarm = Alarm(scenario.interval, lead_time(settings), self._wake)
-
-        self._link = link = Link(settings.mqtt, "controller", self._on_connect)
-        self._publisher = Publisher(link, self._on_delivered)
-        if self._timekeeper.clock is None:
-            link.subscribe(messages.CLOCK, ClockMessage, self._on_clock)
-        link.subscribe(messages.CONDITIONS, Conditions, self._timed(self._readings.take_conditions))
-        link.subscribe(messages.OUTCOME, Outcome, self._timed(self._readings.take_outcome))
+        if clock is None:
+            link.subscribe(messages.CLOCK, ClockMessage, inbox.ask)
+        link.subscribe(messages.CONDITIONS, Conditions, inbox.ask)
+        link.subscribe(messages.OUTCOME, Outcome, inbox.ask)
         for topic in (messages.SETPOINTS, messages.ACTIVE_SETPOINTS):
             link.subscribe(topic, SetpointsMessage, self._on_retained, only_retained=True)
         link.subscribe(messages.STATUS.format(role="simulator"), StatusMessage, self._on_simulator)
-        self._report(starting=True)  # So that the first scrape has the journal's totals.
+        self._take_snapshot()  # So that the first scrape has the journal's totals.
 
     def run(self) -> None:
         """Returns after `stop`."""
-        with contextlib.ExitStack() as running:
+        with ExitStack() as running:
 
-            def launch(part: Solver | Alarm | Link) -> None:
-                part.start()
-                running.callback(part.stop)
+            def launch(adapter: SolverProcess | Scheduler | Link) -> None:
+                adapter.start()
+                running.callback(adapter.stop)
 
-            running.callback(self._save)
-            launch(self._solver)
-            while self._solver.state == "starting" and not self._solver.restarts:
-                self._solver.replace_if_hanging()
-                self._sleep(IDLE_S)
-                if self._stopping:
+            running.callback(self._handle, events.Stopping())
+            launch(self._scheduler)
+            launch(self._solvers["dispatch"])
+            while not isinstance(self._turn(), events.SolverReady | events.SolverLost):
+                if self._inbox.is_closed:
                     return
-            self._fallbacks.warm_up()
-            if self._baselines.are_wanted:
-                launch(self._baselines.solver)
-            launch(self._alarm)
-            self._realign(was_set_back=False)
+            # Only now, so that these find the kernel compiled.
+            self._handle(events.Started(self._jobs.time_an_evaluation()))
+            if "baseline" in self._solvers:
+                launch(self._solvers["baseline"])
             launch(self._link)  # Last, so that `online` means ready.
-            while not self._stopping:
-                self._sleep(self._guarded_step())
+            while not self._inbox.is_closed:
+                self._turn()
 
     def stop(self) -> None:
         """Safe in a signal handler."""
-        self._stopping = True
-        self._wake()
+        self._inbox.close()
 
-    def _guarded_step(self) -> float:
-        with self._lock:
-            try:
-                return self._step()
-            except Exception:  # The next interval may fare better. If not, /healthz will tell.
-                if self._throttle.admit("step"):
-                    log.exception("the dispatch loop failed, and will try again")
-                return IDLE_S
+    def _turn(self) -> Event:
+        """Handle the next event, and return it."""
+        heartbeat_s = self.status.snapshot.taken_at + HEARTBEAT_S - time.monotonic()
+        event, sender = self._inbox.next(heartbeat_s if heartbeat_s > 0 else HEARTBEAT_S)
+        refusals = ["error"]
+        try:
+            refusals = self._handle(event)
+            if isinstance(event, events.Tick):
+                self._journal.retry_if_due()
+                self._take_snapshot()
+            elif heartbeat_s <= 0:
+                self._inbox.post(events.Tick())
+        except Exception:  # The next interval may fare better. If not, /healthz will tell.
+            if self._throttle.admit("step"):
+                log.exception("the dispatch loop failed, and will try again")
+        if sender:
+            sender.set_result(refusals)
+        return event
 
-    def _step(self) -> float:
-        self._solver.replace_if_hanging()
-        self._baselines.step()
-        clock, pause_s = self._keep_time(), IDLE_S
-        if clock:
-            pause_s = self._planner.step(clock, connected=self._link.connected)
-            self._ledger.save()  # Before anything is published.
-            under_way = interval_start(clock.now(), self._interval)
-            coming = under_way + self._interval
-            self._publisher.offer(self._ledger.dispatch(under_way), self._ledger.dispatch(coming))
-        self._report()
-        return pause_s
+    def _handle(self, event: Event) -> list[str]:
+        """Returns the reasons for which the controller refused it."""
+        refusals = []
+        for action in self._controller.handle(event, _now()):
+            match action:
+                case actions.Refuse(reason):
+                    refusals.append(reason)
+                case actions.LoadIntervals(clock_run, until, count):
+                    stored = self._journal.recent(clock_run, until, count)
+                    refusals += self._handle(events.IntervalsLoaded(stored))
+                case actions.Record(intervals, memory):
+                    self._journal.write(intervals, memory)
+                case actions.WakeAt(wall):
+                    self._scheduler.wake_at(wall)
+                case actions.Solve():
+                    self._solvers["dispatch"].submit(action)
+                case actions.SolveBaseline():
+                    self._solvers["baseline"].submit(action)
+                case actions.ReplaceSolver(role, cause):
+                    self._solvers[role].replace(cause)
+                case actions.Evaluate():
+                    self._inbox.post(self._evaluate(action))
+                case actions.Publish():
+                    self._publish(action)
+                case actions.Resubscribe(topic):
+                    self._link.replay(topic)
+                case actions.Log(level, text, fields):
+                    log.log(logging.getLevelNamesMapping()[level.upper()], text, extra=fields)
+        return refusals
 
-    def _keep_time(self) -> Clock | None:
-        if jump_s := self._timekeeper.wall_jump_s():
-            self._realign(was_set_back=jump_s < 0)
-        if clock := self._timekeeper.clock:
-            under_way = interval_start(clock.now(), self._interval)
-            self._ledger.move_to(clock.run, under_way, is_owed=clock.covers(under_way))
-        return clock
+    def _evaluate(self, action: actions.Evaluate) -> Event:
+        try:
+            return self._jobs.evaluate(action)
+        except Exception:  # What made the solver fail may be in the request.
+            log.exception("a fallback failed")
+            return events.Evaluated(action.job, None)
 
-    def _realign(self, *, was_set_back: bool) -> None:
-        """After a new clock or a jump. Retained messages are judged again by the new time."""
-        if clock := self._timekeeper.clock:
-            self._alarm.follow(clock)
-            self._readings.follow(clock.run, was_set_back=was_set_back)
-            self._readings.expect()
-            self._link.replay(messages.CONDITIONS)
-            self._link.replay(messages.OUTCOME)
-
-    def _on_clock(self, tie: ClockMessage) -> Sequence[str]:
-        with self._lock:
-            before = self._timekeeper.clock
-            if self._timekeeper.is_outdated(tie):
-                return ["stale"]
-            if before is None or before.tie != tie:
-                self._timekeeper.follow(tie)
-                self._realign(was_set_back=before is not None and Clock(tie).now() < before.now())
-        self._wake()
-        return []
-
-    def _timed(self, take: Callable[[M, datetime], Sequence[str]]) -> Handler[M]:
-        def handle(message: M) -> Sequence[str]:
-            with self._lock:
-                clock = self._keep_time()
-                refusals = take(message, clock.now()) if clock else []
-            if not refusals:
-                self._wake()
-            return refusals
-
-        return handle
-
-    def _on_connect(self) -> None:
-        with self._lock:
-            self._publisher.forget()
-            self._readings.expect()
-        self._wake()
-
-    def _on_delivered(self, entry: Entry) -> None:
-        with self._lock:
-            clock = self._timekeeper.clock
-            if clock and self._ledger.deliver(entry.message, clock.now()):
-                self._baselines.compare_with(entry)
-        self._wake()
+    def _publish(self, action: actions.Publish) -> None:
+        link, entry, post = self._link, action.entry, self._inbox.post
+        if not (
+            all(link.publish(topic, share) for topic, share in action.shares.items())
+            and link.publish(action.topic, entry.payload, lambda: post(events.Delivered(entry)))
+        ):
+            post(events.NotPublished(action.topic))
 
     def _on_retained(self, message: SetpointsMessage) -> None:
-        with self._lock:
-            self._ledger.note_retained(message)
+        self._inbox.post(events.Retained(message))
 
     def _on_simulator(self, status: StatusMessage) -> None:
         self._simulator_online = status.status == "online"
 
-    def _save(self) -> None:
-        with self._lock:
-            self._readings.remember()
-            self._ledger.save()
-
-    def _wake(self) -> None:
-        self._wake_ups.put(None)
-
-    def _sleep(self, seconds: float) -> None:
-        began, seconds = time.monotonic(), min(max(seconds, 0.0), IDLE_S)
-        with contextlib.suppress(queue.Empty):
-            self._wake_ups.get(timeout=seconds)
-            for _ in range(self._wake_ups.qsize()):
-                self._wake_ups.get_nowait()
-        if time.monotonic() - began > seconds + PAUSED_S:
-            time.sleep(CATCH_UP_S)  # A result may be waiting in the solver's pipe.
-            self._readings.expect()
-
-    def _report(self, *, starting: bool = False) -> None:
-        clock, ledger, forecaster = self._timekeeper.clock, self._ledger, self._readings.forecaster
-        now = clock.now() if clock else None
-        recent = ledger.recent()
+    def _take_snapshot(self) -> None:
         self.status.snapshot = Snapshot(
-            starting=starting,
-            clock=clock,
-            interval_wall_s=clock.wall_seconds(self._interval) if clock else None,
-            latest=ledger.last_dispatch(now + self._interval) if now else None,
-            active=ledger.dispatch(interval_start(now, self._interval)) if now else None,
-            outcome=next((past.outcome for past in reversed(recent) if past.outcome), None),
-            intervals=recent,
-            savings=tuple({s.baseline: s for past in recent for s in past.savings}.values()),
-            totals=ledger.memory.totals,
-            last_dispatch_timestamp=ledger.memory.last_dispatch_timestamp,
-            durations=self._planner.durations,
-            solver=self._solver.state,
-            solver_restarts=self._solver.restarts,
+            **vars(self._controller.status(_now())),
             broker_problem=self._link.problem,
             rival_controllers=len(self._link.rivals),
             simulator_online=self._simulator_online,
             rejected=dict.fromkeys(REFUSALS, 0) | self._link.rejections.counts(),
-            journal_enabled=self._archive.enabled,
-            journal_problem=self._archive.problem,
-            journal_faults=self._archive.faults,
-            reading_age_s=forecaster.reading_age_s(now) if now else None,
-            calibration=forecaster.calibration(),
+            journal_enabled=self._journal.enabled,
+            journal_problem=self._journal.problem,
+            journal_faults=self._journal.faults,
         )
+
+
+def _now() -> Now:
+    """Read again if the process was paused between the clocks, which would pass for a jump."""
+    while True:
+        before_s, wall, steady_s = time.monotonic(), datetime.now(UTC), time.monotonic()
+        if steady_s - before_s < SIMULTANEOUS_S:
+            return Now(wall, steady_s)

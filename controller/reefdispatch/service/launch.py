@@ -11,7 +11,7 @@ from reefdispatch.scenario.model import Scenario
 from reefdispatch.service.daemon import Daemon
 from reefdispatch.service.journal.database import Journal, claim
 from reefdispatch.service.journal.origin import origin_of
-from reefdispatch.service.journal.writer import Archive
+from reefdispatch.service.journal.writer import JournalWriter
 from reefdispatch.service.monitoring import web
 
 FEWEST_KEPT = 3  # The last interval, this one and the next.
@@ -28,7 +28,8 @@ def launch(scenario: Scenario, source: str) -> None:
             folder = Path(settings.state).expanduser()
             held.enter_context(claim(folder))
             journal = Journal(folder)
-        daemon = Daemon(scenario, Archive(journal, origin_of(scenario, source), _kept(scenario)))
+        writer = JournalWriter(journal, origin_of(scenario, source), _kept(scenario))
+        daemon = Daemon(scenario, writer)
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: daemon.stop())
         server = held.enter_context(web.serve(settings.http, scenario, daemon.status))

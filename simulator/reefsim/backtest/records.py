@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from reefdispatch.contract.dispatch import ViolationKind
-from reefdispatch.forecast import Calibration
+from reefdispatch.forecast.calibration import Calibration
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from reefdispatch.forecast.calibration import REPORTED_LEVELS
 from reefdispatch.report.page import Report
 from reefdispatch.scenario.model import Scenario
 from reefsim.backtest import figures
-from reefsim.backtest.controller import COLD_START_BUDGETS
+from reefsim.backtest.driver import COLD_START_BUDGETS
 from reefsim.backtest.records import Interval
 from reefsim.backtest.stretch import LEAD_IN_INTERVALS, LEARNING_INTERVALS
 from reefsim.backtest.summary import Summary, caveats, comparison, period, share

@@ -5,16 +5,18 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
 
+from reefdispatch.contract.clock import lead_time
 from reefdispatch.contract.request import Forecast
+from reefdispatch.control.records import Entry
 from reefdispatch.forecast.calibration import Scorecard
-from reefdispatch.service.agenda import lead_time
-from reefsim.backtest.controller import Controller, Plan
+from reefsim.backtest.driver import Driver
 from reefsim.backtest.records import Interval, Realised, StretchResult
+from reefsim.orders import Order
 from reefsim.plant import Plant
 from reefsim.plant.limits import excess_pu, in_words
 from reefsim.script import Script
@@ -62,45 +64,49 @@ class _Loop:
         self._stretch = stretch
         self._scenario = scenario = stretch.script.scenario
         self._world = stretch.script.world()
-        self._controller = Controller(scenario)
         self._first = stretch.earlier(LEAD_IN_INTERVALS)
+        self._entries: dict[datetime, dict[str, Entry]] = defaultdict(dict)  # By interval and id.
         is_long = stretch.script.end - stretch.script.start > WORTH_COMPILING * scenario.interval
         plant, trips = Plant(scenario, compiled=is_long), stretch.script.trips()
         self._ours = Simulation(scenario, plant, self._world, trips, self._first)
         self._baseline = Simulation(scenario, plant, self._world, trips, self._first)
 
     def run(self) -> Iterator[Interval]:
-        interval, lead = self._scenario.interval, lead_time(self._scenario.settings)
-        forecaster = self._controller.forecaster
-        for start in _range(self._stretch.earlier(LEARNING_INTERVALS), self._first, interval):
-            forecaster.observe(self._world.conditions(start), start)
-        forecaster.observe(self._ours.conditions(self._first - lead), self._first - lead)
-        self._send(self._controller.schedule(self._first, self._first - lead))
+        interval, first = self._scenario.interval, self._first
+        learning = list(_range(self._stretch.earlier(LEARNING_INTERVALS), first, interval))
+        first_due = first - lead_time(self._scenario.settings)
+        driver = Driver(self._scenario, min([*learning, first_due]), first, self._send)
+        for start in learning:
+            driver.tell(start, self._world.conditions(start))
+        driver.tell(first_due, self._ours.conditions(first_due))
 
-        for start in _range(self._first, self._stretch.end, interval):
-            coming = start + interval
-            self._run_until(coming - lead)
-            if coming < self._stretch.end:
-                self._send(self._controller.schedule(coming, coming - lead))
-            self._run_until(coming)
+        for start in _range(first, self._stretch.end, interval):
+            self._run_until(start + interval, driver)
+            entries = list(self._entries.pop(start).values())
             if start >= self._stretch.start:
-                plans = self._controller.plans[start]
-                self._score(plans[0].forecast, start)
-                yield self._record(plans)
+                self._score(entries[0].request.forecast, start)
+                yield self._record(entries)
 
-    def _run_until(self, end: datetime) -> None:
-        ours, forecaster = self._ours, self._controller.forecaster
-        while (now := ours.next_event()) < end:
+    def _run_until(self, end: datetime, driver: Driver) -> None:
+        ours = self._ours
+        while (now := min(driver.wake_at, ours.next_event())) < end:
+            if now == driver.wake_at:
+                driver.wake()
+                continue
             self._baseline.advance()  # It has the same events.
             if ours.advance():
-                forecaster.observe(ours.conditions(now), now)
-                forecaster.learn(ours.outcome())
-                if plan := self._controller.react(ours.interval_start, now):
-                    self._send(plan)
+                driver.tell(now, ours.conditions(now), ours.outcome())
 
-    def _send(self, plan: Plan) -> None:
-        self._ours.receive(plan.order(plan.decision.dispatch.setpoints))
-        self._baseline.receive(plan.order(plan.decision.baseline))
+    def _send(self, entry: Entry) -> None:
+        message = entry.message
+        if message.id in self._entries[message.interval_start]:
+            return
+        self._entries[message.interval_start][message.id] = entry
+        assert message.issued_at
+        minutes = self._scenario.settings.backtest.response_minutes if message.revision else 0
+        order = Order.of(message, arrival=message.issued_at + timedelta(minutes=minutes))
+        self._ours.receive(order)
+        self._baseline.receive(replace(order, setpoints=entry.baseline))
 
     def _score(self, forecast: Forecast, start: datetime) -> None:
         available_mw = self._world.actual(start).available_mw
@@ -108,11 +114,11 @@ class _Loop:
             if quantiles_mw[-1] > 0:  # A solar unit's nights are no feat.
                 self.scorecards[unit].add(np.array(quantiles_mw), available_mw[unit])
 
-    def _record(self, plans: Sequence[Plan]) -> Interval:
+    def _record(self, entries: Sequence[Entry]) -> Interval:
         parts, shares = self._ours.parts, self._ours.shares()
-        by_id = {plan.id: plan.decision.dispatch for plan in plans}
+        by_id = {entry.message.id: entry.message for entry in entries}
         in_force = [by_id[part.order.id] for part in parts if part.order]
-        insecure = [dispatch for dispatch in in_force if dispatch.status != "secure"]
+        insecure = [dispatch for dispatch in in_force if dispatch.violations]
         load_mw = float(self._world.actual(self._ours.interval_start).load_p_mw.sum())
         served_mw = [part.state.operation.load_p_mw.sum() for part in parts]
         savings = [each.savings[0].dollars_per_hour if each.savings else 0.0 for each in in_force]
@@ -120,7 +126,7 @@ class _Loop:
             start=self._ours.interval_start,
             secure=not insecure,
             reason=(insecure[0].reason or "") if insecure else "",
-            redispatches=len(plans) - 1,
+            redispatches=len(entries) - 1,
             out_of_service=sorted({name for part in parts for name in part.out_of_service}),
             load_mw=load_mw,
             curtailed_mw=float(np.dot(shares, load_mw - np.array(served_mw))),

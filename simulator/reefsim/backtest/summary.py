@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from reefdispatch.contract.base import Message
-from reefdispatch.forecast import Calibration
+from reefdispatch.forecast.calibration import Calibration
 from reefdispatch.scenario.model import Scenario
 from reefsim.backtest.records import Interval, Realised, StretchResult
 

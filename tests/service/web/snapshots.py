@@ -10,8 +10,9 @@ from reefdispatch.contract.dispatch import GridState, Setpoints
 from reefdispatch.contract.messages import ClockMessage, Outcome, SetpointsMessage
 from reefdispatch.contract.request import Forecast, Request
 from reefdispatch.control.records import Entry, Interval, Totals
+from reefdispatch.control.status import Durations
 from reefdispatch.scenario.load import load_scenario
-from reefdispatch.service.monitoring.status import Durations, Snapshot
+from reefdispatch.service.monitoring.status import Snapshot
 
 NOON = datetime(2030, 6, 1, 12, tzinfo=UTC)
 HOUR = timedelta(hours=1)

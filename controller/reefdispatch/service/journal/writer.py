@@ -14,7 +14,7 @@ MAX_UNWRITTEN_INTERVALS = 1000
 log = logging.getLogger(__name__)
 
 
-class Archive:
+class JournalWriter:
     """Holds what cannot be written until it can. A damaged file is never touched again."""
 
     def __init__(self, journal: Journal | None, origin: Origin, keep: int | None = None) -> None:
@@ -25,16 +25,18 @@ class Archive:
         self._journal = journal
         self._keep = keep
         self._unwritten: dict[tuple[str | None, datetime], Interval] = {}
-        self._written_memory: Memory | None = None
+        self._unwritten_memory: Memory | None = None
         self._retry_at = 0.0
 
     def recover(self) -> Memory:
         try:
-            return self._journal.recover() if self._journal else Memory()
+            memory = self._journal.recover() if self._journal else Memory()
         except JournalError as error:
             self._report(error)
             self._journal = None  # Writing would replace totals that could not be read.
             return Memory()
+        self._unwritten_memory = memory  # The first write creates the file, or shows a fault.
+        return memory
 
     def recent(self, clock_run: str | None, until: datetime, count: int) -> list[Interval]:
         try:
@@ -43,15 +45,19 @@ class Archive:
             self._report(error)
             return []
 
-    def save(self, changed: Iterable[Interval], memory: Memory) -> None:
-        if self._journal is None:
+    def write(self, changed: Iterable[Interval], memory: Memory) -> None:
+        if self._journal:
+            self._unwritten |= {(each.clock_run, each.start): each for each in changed}
+            self._unwritten_memory = memory
+            self._flush()
+
+    def retry_if_due(self) -> None:
+        if time.monotonic() >= self._retry_at:
+            self._flush()
+
+    def _flush(self) -> None:
+        if self._journal is None or (memory := self._unwritten_memory) is None:
             return
-        news = {(interval.clock_run, interval.start): interval for interval in changed}
-        self._unwritten |= news
-        is_retry_due = self.problem and time.monotonic() >= self._retry_at
-        if not (news or is_retry_due or memory is not self._written_memory):
-            return
-        self._written_memory = memory
         try:
             self._journal.write(self._unwritten.values(), memory, self.origin, self._keep)
         except JournalError as error:
@@ -61,7 +67,7 @@ class Archive:
         else:
             if self.problem:
                 log.info("journal restored", extra={"intervals_written": len(self._unwritten)})
-            self.problem = None
+            self.problem = self._unwritten_memory = None
             self._unwritten.clear()
 
     def _report(self, error: JournalError) -> None:

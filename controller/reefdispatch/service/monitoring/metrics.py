@@ -12,8 +12,9 @@ from prometheus_client.registry import Collector
 from reefdispatch.contract.dispatch import GridState, Setpoints
 from reefdispatch.contract.dispatch import Status as DispatchStatus
 from reefdispatch.control.records import Entry, Totals
+from reefdispatch.control.status import DURATION_BOUNDS_S
 from reefdispatch.scenario.model import Scenario
-from reefdispatch.service.monitoring.status import DURATION_BOUNDS_S, Snapshot, Status
+from reefdispatch.service.monitoring.status import Snapshot, Status
 
 HOURS_PER_MONTH = 720
 MAX_DEVICES = 50  # Of each kind that get series of their own.

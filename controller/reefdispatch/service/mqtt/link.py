@@ -74,6 +74,7 @@ class Link:
         settings: MqttSettings,
         role: Literal["controller", "simulator"],
         on_connect: Callable[[], None] = lambda: None,
+        on_disconnect: Callable[[], None] = lambda: None,
     ) -> None:
         self.instance = secrets.token_hex(6)
         self.rejections = Rejections()
@@ -82,6 +83,7 @@ class Link:
         self._settings = settings
         self._role = role
         self._on_connect = on_connect
+        self._on_disconnect = on_disconnect
         self._password = access.password(settings)
         self._tls = access.tls_context(settings)
         self._status_topic = STATUS.format(role=role)
@@ -165,6 +167,7 @@ class Link:
                 log.error("no broker", extra={"broker": self._settings.broker, "cause": problem})
             if was_connected:
                 lost_at = time.monotonic()
+                self._on_disconnect()
             retry_s = RETRY_SHARE * (time.monotonic() - lost_at)
             self._stopping.wait(min(max(retry_s, FIRST_RETRY_S), LAST_RETRY_S))
 

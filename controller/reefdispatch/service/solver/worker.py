@@ -1,4 +1,4 @@
-"""The solver's process. It answers one call at a time, over the pipe that its parent hands it."""
+"""The solver's process. Over a pipe it takes one job at a time, and sends events or an error."""
 
 import contextlib
 import ctypes
@@ -11,23 +11,20 @@ PR_SET_PDEATHSIG = 1
 
 
 def serve(pipe: Connection) -> None:
-    from reefdispatch.dispatch import Dispatcher
-    from reefdispatch.service.fallback import Fallbacks
+    from reefdispatch.control.actions import Solve
     from reefdispatch.service.logs import configure_logging
+    from reefdispatch.solver_jobs import SolverJobs
 
     scenario = pipe.recv()
     configure_logging(scenario.settings.log)
-    dispatcher = Dispatcher(scenario, operating=True)
-    dispatcher.warm_up()
-    Fallbacks(scenario, dispatcher).warm_up()  # So that the parent finds it all compiled.
-    pipe.send(("ready", None))
+    jobs = SolverJobs(scenario)
+    jobs.warm_up()
+    pipe.send(None)
     while True:
-        method, arguments = pipe.recv()
-        if method == "dispatch":
-            result = dispatcher.dispatch(arguments[0], lambda best: pipe.send(("progress", best)))
-            pipe.send(("result", result))
+        if isinstance(job := pipe.recv(), Solve):
+            pipe.send(jobs.solve(job, on_progress=pipe.send))
         else:
-            pipe.send(("result", dispatcher.rival(*arguments)))
+            pipe.send(jobs.solve_baseline(job))
 
 
 def main(descriptor: int, niceness: int) -> None:
@@ -40,7 +37,7 @@ def main(descriptor: int, niceness: int) -> None:
         serve(pipe)
     except Exception as error:
         with contextlib.suppress(OSError):  # The parent may be what failed.
-            pipe.send(("failure", f"{type(error).__name__}: {error}"))
+            pipe.send(f"{type(error).__name__}: {error}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """`/status.json`: all that the status page shows of the present."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Literal
 
 from reefdispatch.contract.base import Message, UtcTime
@@ -63,7 +63,7 @@ class Overview(Message):
 
 
 def overview(scenario: Scenario, snapshot: Snapshot) -> Overview:
-    now = snapshot.clock.now() if snapshot.clock else None
+    now = snapshot.clock.at(datetime.now(UTC)) if snapshot.clock else None
     active, upcoming = _in_force_and_next(snapshot, now)
     shown = active or upcoming
     outcome = snapshot.outcome

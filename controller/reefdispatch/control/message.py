@@ -2,12 +2,10 @@
 
 import hashlib
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 
 from reefdispatch.contract.dispatch import Dispatch
 from reefdispatch.contract.messages import SetpointsMessage
 from reefdispatch.control.records import Cause
-from reefdispatch.service.agenda import Task
 
 MAX_SUBSTITUTIONS_NAMED = 5
 
@@ -40,33 +38,10 @@ def label(
     return dispatch.model_copy(update=changes), cause
 
 
-def compose(
-    dispatch: Dispatch,
-    task: Task,
-    revision: int,
-    interval: timedelta,
-    now: datetime,
-    clock_run: str | None,
-) -> SetpointsMessage:
+def compose(dispatch: Dispatch, **header: object) -> SetpointsMessage:
     """Its id ends in a hash of all the rest, so that one id cannot have two contents."""
-    draft = SetpointsMessage(
-        **{name: getattr(dispatch, name) for name in Dispatch.model_fields},
-        id="",
-        interval_start=task.interval_start,
-        valid_until=task.interval_start + interval,
-        revision=revision,
-        issued_at=now,
-        trigger=task.trigger,
-        trigger_reason=task.why,
-        clock_run=clock_run,
-    )
+    body = {name: getattr(dispatch, name) for name in Dispatch.model_fields}
+    draft = SetpointsMessage.model_validate(body | header | {"id": ""})
     digest = hashlib.sha256(draft.model_dump_json().encode()).hexdigest()[:16]
-    return draft.model_copy(
-        update={"id": f"{task.interval_start:%Y%m%dT%H%MZ}-r{revision}-{digest}"}
-    )
-
-
-def seed_for(base_seed: int, interval_start: datetime, revision: int) -> int:
-    """The same for the same interval, wherever a run began."""
-    digest = hashlib.sha256(f"{base_seed} {interval_start.timestamp()} {revision}".encode())
-    return int.from_bytes(digest.digest()[:4]) >> 1
+    name = f"{draft.interval_start:%Y%m%dT%H%MZ}-r{draft.revision}-{digest}"
+    return draft.model_copy(update={"id": name})

@@ -1,7 +1,5 @@
-"""The recent intervals and the running totals. They change together, and are saved together."""
+"""The recent intervals and the running totals. They change together, and are recorded as one."""
 
-import logging
-import time
 from collections import deque
 from collections.abc import Mapping
 from datetime import datetime, timedelta
@@ -10,24 +8,25 @@ from typing import Literal, TypeVar
 from reefdispatch.contract.clock import interval_start, rfc3339
 from reefdispatch.contract.dispatch import Saving
 from reefdispatch.contract.messages import Outcome, SetpointsMessage
-from reefdispatch.control.records import Entry, Interval
-from reefdispatch.service.journal.writer import Archive
-from reefdispatch.service.monitoring.status import RECENT_INTERVALS
+from reefdispatch.control.actions import LoadIntervals, Outbox, Record
+from reefdispatch.control.clock import Moment
+from reefdispatch.control.records import Entry, Interval, Memory
 
+RECENT_INTERVALS = 48
 MAX_MISSED_AT_ONCE = 10_000
 RETAINED_KEPT = 8  # Each connection brings two.
 
 Name = TypeVar("Name", bound=str)
 
-log = logging.getLogger(__name__)
 
-
-class Ledger:
-    def __init__(self, archive: Archive, interval: timedelta) -> None:
-        self.memory = archive.recover()
-        self.fingerprint = archive.origin.fingerprint
-        self._archive = archive
+class IntervalLog:
+    def __init__(
+        self, memory: Memory, fingerprint: str, interval: timedelta, outbox: Outbox
+    ) -> None:
+        self.memory = self._recorded_memory = memory
+        self.fingerprint = fingerprint
         self._interval = interval
+        self._outbox = outbox
         self._clock_run: str | None = None
         self._under_way: datetime | None = None
         self._intervals: dict[datetime, Interval] = {}
@@ -47,7 +46,7 @@ class Ledger:
         return next(filter(None, map(self.dispatch, starts)), None)
 
     def note_retained(self, message: SetpointsMessage) -> None:
-        """The broker may hold a dispatch that is in no journal, and devices may be following it."""
+        """The broker may hold a dispatch that is in no journal."""
         self._retained.append(message)
 
     def next_revision(self, start: datetime) -> int:
@@ -66,23 +65,27 @@ class Ledger:
         starts = sorted(s for s in self._intervals if s <= self._under_way + self._interval)
         return tuple(self._intervals[start] for start in starts[-RECENT_INTERVALS:])
 
-    def move_to(self, clock_run: str | None, under_way: datetime, *, is_owed: bool) -> None:
-        """Follow the clock. `is_owed` is false before the first interval that needs a dispatch."""
+    def move_to(self, moment: Moment, stored: list[Interval] | None) -> bool:
+        """Follow the clock. False if it has asked for the `stored` intervals, and needs them."""
+        clock_run, under_way = moment.clock.run, moment.under_way
         if (clock_run, under_way) == (self._clock_run, self._under_way):
-            return
-        if clock_run != self._clock_run:
-            self._intervals = {}
-        is_next = clock_run == self._clock_run and self._under_way == under_way - self._interval
+            return True
+        is_same_clock = clock_run == self._clock_run
+        if stored is None:
+            # After the clock was set back, even the next interval may have a record already.
+            is_next = is_same_clock and self._under_way == under_way - self._interval
+            count = 1 if is_next else RECENT_INTERVALS
+            self._outbox.put(LoadIntervals(clock_run, moment.coming, count))
+            return False
+        known = self._intervals if is_same_clock else {}
+        self._intervals = {interval.start: interval for interval in stored} | known
         self._clock_run, self._under_way = clock_run, under_way
-        # After the clock was set back, even the next interval may have a record already.
-        count = 1 if is_next else RECENT_INTERVALS
-        for stored in self._archive.recent(clock_run, under_way + self._interval, count):
-            self._intervals.setdefault(stored.start, stored)
-        if is_owed:
+        if moment.clock.covers(under_way):
             self._settle(under_way)
         by_distance = sorted(self._intervals, key=lambda start: abs(start - under_way))
         for start in by_distance[2 * RECENT_INTERVALS :]:
             del self._intervals[start]
+        return True
 
     def add(self, entry: Entry) -> None:
         message, totals = entry.message, self.memory.totals
@@ -94,7 +97,7 @@ class Ledger:
             redispatches=totals.redispatches + (message.trigger == "redispatch"),
         )
 
-    def deliver(self, message: SetpointsMessage, now: datetime) -> bool:
+    def deliver(self, message: SetpointsMessage, now: datetime, wall: datetime) -> bool:
         """Note the broker's acknowledgement. False if that is no news."""
         interval = self.get(message.interval_start)
         ids = [None, *(entry.message.id for entry in interval.entries)]
@@ -104,7 +107,7 @@ class Ledger:
         self._count_savings(interval, -1)
         changes = {"delivery": delivery, "delivered_id": message.id}
         self._count_savings(self._put(interval, **changes, savings=tuple(message.savings)), 1)
-        self.remember(last_dispatch_timestamp=time.time())
+        self.remember(last_dispatch_timestamp=wall.timestamp())
         return True
 
     def add_saving(self, message: SetpointsMessage, saving: Saving) -> None:
@@ -122,9 +125,10 @@ class Ledger:
     def remember(self, **changes: object) -> None:
         self.memory = self.memory.model_copy(update=changes)
 
-    def save(self) -> None:
-        self._archive.save(self._changed, self.memory)
-        self._changed = []
+    def record_changes(self) -> None:
+        if self._changed or self.memory is not self._recorded_memory:
+            self._outbox.put(Record(self._changed, self.memory))
+            self._changed, self._recorded_memory = [], self.memory
 
     def _settle(self, under_way: datetime) -> None:
         """Whatever has begun and was not delivered in time is missed."""
@@ -140,7 +144,7 @@ class Ledger:
             self._put(self.get(under_way - back * self._interval), delivery="missed")
         if count > 0:
             self._set_totals(missed_intervals=self.memory.totals.missed_intervals + count)
-            log.error("missed", extra={"intervals": count, "through": rfc3339(under_way)})
+            self._outbox.log("error", "missed", intervals=count, through=rfc3339(under_way))
 
     def _count_savings(self, interval: Interval, sign: Literal[-1, 1]) -> None:
         """Add them to the totals, or take them out, for as long as their own dispatch was valid."""

@@ -1,0 +1,63 @@
+"""Why an interval's dispatch no longer fits the plant, if it does not."""
+
+from datetime import datetime
+
+import numpy as np
+
+from reefdispatch.contract.dispatch import Setpoints
+from reefdispatch.contract.operation import OperationSettings
+from reefdispatch.contract.request import Forecast
+from reefdispatch.control.plant import PlantImage
+from reefdispatch.control.records import Entry
+from reefdispatch.forecast import available_mw
+from reefdispatch.forecast.substitutions import listed
+
+_MEDIAN = np.array(0.5)
+
+
+def topology_change(entry: Entry, plant: PlantImage) -> str | None:
+    planned = set(entry.request.forecast.out_of_service)
+    present = set(plant.forecaster.out_of_service)
+    changes = []
+    if tripped := sorted(present - planned):
+        changes.append(f"{listed(tripped)} went out of service")
+    if restored := sorted(planned - present):
+        changes.append(f"{listed(restored)} came back into service")
+    return "; ".join(changes) or None
+
+
+def deviation(
+    entry: Entry, plant: PlantImage, now: datetime, operation: OperationSettings
+) -> str | None:
+    """What the reference unit must take up beyond what the plan expected of it."""
+    start, setpoints = entry.message.interval_start, entry.message.setpoints
+    limit_mw = operation.redispatch_deviation_mw if operation.enabled else None
+    # Only readings from within the interval can show that it has strayed.
+    if limit_mw is None or not plant.forecaster.has_newest_reading_in(start):
+        return None
+    planned, present = entry.request.forecast, plant.forecaster.forecast(start, now)
+    load_mw = sum(present.load_p_mw) - sum(planned.load_p_mw)
+    lost_mw = _delivered_mw(planned, setpoints) - _delivered_mw(present, setpoints)
+    if abs(load_mw + lost_mw) < limit_mw:
+        return None
+    return (
+        f"load is {abs(load_mw):.1f} MW {'above' if load_mw >= 0 else 'below'} the plan, and "
+        f"renewable output {abs(lost_mw):.1f} MW {'below' if lost_mw >= 0 else 'above'} it"
+    )
+
+
+def changed_start(coming: Entry, in_force: Entry | None, plant: PlantImage) -> str | None:
+    """Ramps and steps count from where the plant stood when the coming interval was planned."""
+    if in_force and coming.request.previous != in_force.message.setpoints:
+        return "the interval before it was dispatched again"
+    if plant.moved_at and coming.planned_at and coming.planned_at < plant.moved_at:
+        return "the plant has taken up a revision since it was planned"
+    return None
+
+
+def _delivered_mw(forecast: Forecast, setpoints: Setpoints) -> float:
+    return sum(
+        min(unit.p_mw, float(available_mw(forecast, unit.id, _MEDIAN)))
+        for unit in setpoints.generators
+        if unit.id in forecast.available_mw
+    )

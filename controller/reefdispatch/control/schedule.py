@@ -1,0 +1,97 @@
+"""Which dispatch is due."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from reefdispatch.contract.clock import lead_time
+from reefdispatch.contract.messages import Trigger
+from reefdispatch.control import redispatch
+from reefdispatch.control.clock import Moment
+from reefdispatch.control.interval_log import IntervalLog
+from reefdispatch.control.plant import PlantImage
+from reefdispatch.control.records import Entry
+from reefdispatch.control.time_limits import LEAST_USEFUL_S, PROMPT_S
+from reefdispatch.scenario.model import Scenario
+
+MAX_REVISIONS = 20
+MAX_REVISIONS_TO_CONTINUE = 5  # The rest are kept for trips and deviations.
+
+
+@dataclass(frozen=True)
+class Task:
+    interval_start: datetime
+    trigger: Trigger
+    why: str | None = None  # Of a redispatch.
+    continues: Entry | None = None  # An unfinished dispatch, which only a better one replaces.
+
+
+class Schedule:
+    """It follows from the time, the log of intervals and the picture of the plant."""
+
+    def __init__(self, scenario: Scenario, intervals: IntervalLog, plant: PlantImage) -> None:
+        self._lead = lead_time(scenario.settings)
+        self._operation = scenario.settings.operation
+        self._intervals = intervals
+        self._plant = plant
+        self._not_improved: dict[datetime, str] = {}  # Dispatch ids, by interval.
+
+    def due(self, moment: Moment, *, connected: bool) -> Task | None:
+        """The running interval goes first, unless that would endanger the next one's only dispatch.
+
+        Time that neither of them needs goes to a solve that was cut short.
+        """
+        is_lead_time = moment.time >= self._lead_start(moment, connected)
+        under_way = self._need(moment.under_way, moment) if connected else None
+        coming = self._need(moment.coming, moment) if is_lead_time else None
+        left_s, lead_s = moment.seconds_until(moment.coming), moment.clock.wall_seconds(self._lead)
+        is_urgent = left_s < max(min(lead_s / 2, 3 * PROMPT_S), LEAST_USEFUL_S)
+        if coming and coming.trigger == "schedule" and is_urgent:
+            return coming
+        if left_s < LEAST_USEFUL_S:
+            return None
+        return under_way or coming or (self._unfinished(moment) if connected else None)
+
+    def next_due(self, moment: Moment, *, connected: bool) -> datetime:
+        """When something falls due by time alone."""
+        lead_start = self._lead_start(moment, connected)
+        return lead_start if moment.time < lead_start else moment.coming
+
+    def note_no_improvement(self, entry: Entry) -> None:
+        """Solving on did not better this dispatch, so it is not tried again."""
+        recent = list(self._not_improved.items())[-1:]
+        self._not_improved = dict([*recent, (entry.message.interval_start, entry.message.id)])
+
+    def _lead_start(self, moment: Moment, connected: bool) -> datetime:
+        # Without a broker it cannot go out, and may as well wait for newer readings.
+        return moment.coming - (self._lead if connected else self._lead / 2)
+
+    def _need(self, start: datetime, moment: Moment) -> Task | None:
+        entry, earlier = self._intervals.dispatch(start), self._intervals.get(start).entries
+        if not moment.clock.covers(start):
+            return None
+        if not earlier:
+            return Task(start, "schedule" if moment.time < start else "late")
+        if entry is None:
+            return Task(start, "redispatch", "the scenario has changed")
+        if len(earlier) > MAX_REVISIONS:
+            return None
+        plant = self._plant
+        why = redispatch.topology_change(entry, plant)
+        why = why or redispatch.deviation(entry, plant, moment.time, self._operation)
+        if not why and moment.time < start:
+            why = redispatch.changed_start(entry, self._intervals.dispatch(moment.under_way), plant)
+        return Task(start, "redispatch", why) if why else None
+
+    def _unfinished(self, moment: Moment) -> Task | None:
+        """A dispatch that breaks limits, and that more time might make secure."""
+        for start in moment.under_way, moment.coming:
+            entry = self._intervals.dispatch(start)
+            if (
+                entry
+                and entry.message.violations
+                and not entry.finished
+                and entry.message.id != self._not_improved.get(start)
+                and len(self._intervals.get(start).entries) <= MAX_REVISIONS_TO_CONTINUE
+            ):
+                return Task(start, "redispatch", "the last solve was cut short", continues=entry)
+        return None
