@@ -77,8 +77,11 @@ def test_a_shortfall_is_a_deviation_and_a_surplus_is_not():
     rig.report(units=wind(20))
     assert reasons(rig.run_until(0.3), 0) == []
     rig.report(units=wind(1), load_scale=0.82)
-    planned_mw = rig.dispatches(0)[0].setpoints.generators[2].p_mw
-    lost_mw = planned_mw - available_mw(rig.run_until(0.4).entry(0).request.forecast, "gen-3", 0.5)
+    planned, revised = rig.run_until(0.4).intervals[0].entries
+    before_mw, after_mw = (
+        available_mw(e.request.forecast, "gen-3", 0.5) for e in (planned, revised)
+    )
+    lost_mw = min(planned.message.setpoints.generators[2].p_mw, before_mw) - after_mw
     assert lost_mw > 30
     assert reasons(rig, 0) == [
         f"load is 3.2 MW above the plan, and renewable output {lost_mw:.1f} MW below it"

@@ -1,6 +1,7 @@
 """The daemon and the backtest decide the same dispatches from the same events."""
 
-from datetime import UTC, datetime
+import json
+from datetime import UTC, datetime, timedelta
 
 from reefdispatch.contract.conditions import Conditions
 from reefdispatch.contract.messages import ClockMessage, Outcome
@@ -9,9 +10,9 @@ from reefsim.backtest import stretch
 from reefsim.backtest.driver import Driver
 from reefsim.script import read_script
 from tests.service.samples import HOUR, TINY, at
-from tests.support.site import Site
+from tests.support.site import Site, scrape
+from tests.support.waiting import wait_for
 
-STANDING_STILL = 0.001
 SCENARIO = f"""
 version = 1
 extends = '{TINY}'
@@ -69,6 +70,21 @@ def essence(entry):
     return entry.message.model_dump(exclude=timed), entry.request.model_dump(exclude={"budget_s"})
 
 
+def set_clock(site, time):
+    """It all but stands still, so that the machine's speed plays no part."""
+    wall_time = datetime.now(UTC)
+    tie = ClockMessage(
+        run=site.run, wall_time=wall_time, simulated_time=time, speed=0.001, first_interval=at(1)
+    )
+    site.publish("clock", tie, retain=True)
+
+    def is_followed():
+        shown = json.loads(site.get("/status.json")[1])["now"]
+        return shown and datetime.fromisoformat(shown) >= time
+
+    wait_for(is_followed)
+
+
 def test_the_daemon_decides_what_the_backtest_did(processes, mosquitto, monkeypatch):
     file = processes.folder / "case.toml"
     file.write_text(SCENARIO)
@@ -76,23 +92,19 @@ def test_the_daemon_decides_what_the_backtest_did(processes, mosquitto, monkeypa
         site.controller = site.launch(scenario=file)
         story = backtest(file, monkeypatch)
         site.wait_until_ready()
-        site.run, ids, triggers, shown = "replay", {None: None}, [], None
+        site.run, ids, triggers, shown = "replay", {None: None}, [], at(-100)
         for time, event in story:
-            if time != shown:
-                shown = time
-                tie = ClockMessage(
-                    run=site.run,
-                    wall_time=datetime.now(UTC),
-                    simulated_time=time,
-                    speed=STANDING_STILL,
-                    first_interval=at(1),
-                )
-                site.publish("clock", tie, retain=True)
+            if isinstance(event, Conditions) and time == at(0.5):
+                time -= timedelta(seconds=1)  # They come before the first solve falls due.
+            if time > shown:
+                set_clock(site, shown := time)
             if isinstance(event, Conditions):
                 site.publish("conditions", event, retain=True)
+                wait_for(lambda: scrape(site.http_port).get("reading_age_seconds", 60) < 60)
             elif isinstance(event, Outcome):
                 own = event.model_copy(update={"dispatch_id": ids[event.dispatch_id]})
                 site.publish("outcome", own, retain=True)
+                wait_for(lambda own=own: own in [past.outcome for past in site.intervals()])
             else:
                 message = event.message
                 hour = (message.interval_start - at(0)) / HOUR
