@@ -150,6 +150,7 @@ class Controller:
                 self._dispatching.note_solver_lost(cause)
             case events.Progress() | events.Solved() | events.Evaluated():
                 self._dispatching.take(event)
+                return not isinstance(event, events.Progress)  # That is kept for the deadline.
             case events.SolverReady("baseline"):
                 self._baselines.solver.note_ready()
             case events.SolverLost("baseline", cause):
