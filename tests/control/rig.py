@@ -201,8 +201,9 @@ class Rig:
                     self._answer(action, self._jobs.solve(untimed), self.solve_s)
                 case actions.SolveBaseline() if self.solve_s is not None:
                     self._answer(action, self._jobs.solve_baseline(action), self.solve_s)
-                case actions.Evaluate():
-                    self._answer(action, self._jobs.evaluate(action), self.evaluation_s)
+                case actions.Evaluate():  # It holds up the loop, as in the daemon.
+                    self._pass_time(self.steady_s + self.evaluation_s)
+                    self._answer(action, self._jobs.evaluate(action), 0.0)
                 case actions.ReplaceSolver(role, cause):
                     self.crash_solver(cause, role)
 

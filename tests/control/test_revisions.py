@@ -108,6 +108,21 @@ def test_the_next_interval_is_planned_again_once_a_slow_plant_has_moved(rig):
     ]
 
 
+def test_a_plant_that_moves_at_the_last_moment_brings_no_hurried_revision(rig):
+    rig.tell(outcome(at(0), None, time=at(0.6)))
+    rig.run_until(0.99).tell(outcome(at(0), rig.dispatches(0)[0].id, time=at(0.99)))
+    assert reasons(rig.run_until(1), 1) == []
+
+
+def test_planning_the_next_interval_again_leaves_it_revisions_for_a_trip(rig):
+    for flap in range(1, 11):
+        rig.report(out_of_service=["gen-2"] if flap % 2 else [])
+        rig.run_until(0.6 + flap / 50).tell(outcome(at(0), rig.dispatches(0)[-1].id, time=rig.time))
+        rig.run_until(0.61 + flap / 50)
+    rig.run_until(1.1).report(out_of_service=["gen-2"])
+    assert "gen-2" not in unit_ids(rig.run_until(1.2).dispatches(1)[-1])
+
+
 def solves_end_with(rig, *violations, finished=False):
     """So many violations in each of the next solves, and none after those."""
     counts = iter(violations)
@@ -137,10 +152,29 @@ def test_solving_on_keeps_the_place_from_which_ramps_and_steps_count():
     assert continued.seed != cut_short.seed
 
 
-@pytest.mark.parametrize(("finished", "solves"), [(True, 1), (False, 2)])
+@pytest.mark.parametrize(("finished", "solves"), [(True, 1), (False, 3)])
 def test_an_insecure_dispatch_stands_if_it_is_final_or_cannot_be_bettered(finished, solves):
-    rig = solves_end_with(Rig(), 2, 2, 2, finished=finished).run_until(1.4)
+    """It is tried once more in its lead time, and once when it is in force."""
+    rig = solves_end_with(Rig(), 2, 2, 2, 2, finished=finished).run_until(1.4)
     assert (len(rig.asked(actions.Solve)), len(rig.dispatches(1))) == (solves, 1)
+
+
+@pytest.mark.parametrize(("vm_pu", "revisions"), [(0.901, 0), (0.939, 1)])
+def test_a_much_smaller_violation_is_worth_a_revision(vm_pu, revisions):
+    rig, voltages = Rig(), iter([0.9, vm_pu, vm_pu])
+    rig.tamper = lambda action, event: [
+        altered(event, False, violations=[LOW_VOLTAGE | {"value": next(voltages)}])
+    ]
+    assert len(reasons(rig.run_until(0.9), 1)) == revisions
+
+
+@pytest.mark.parametrize("left_s", [0.5, 30])
+def test_a_trip_ends_a_continued_solve_and_its_result_is_never_published(left_s):
+    rig = solves_end_with(Rig(hour=0.1, first_hour=0), 2).run_until(0.1 + 0.5 * SECOND)
+    rig.solve_s = 1 + left_s
+    rig.run_until(0.1 + 2 * SECOND).solve_s = 1
+    rig.report(out_of_service=["gen-2"])
+    assert reasons(rig.run_until(0.1 + 7 * SECOND), 0) == ["gen-2 went out of service"]
 
 
 def test_solving_on_leaves_revisions_for_a_trip():

@@ -6,6 +6,7 @@ from collections import Counter
 import pytest
 
 from reefdispatch.control import actions, events
+from reefdispatch.control.schedule import Schedule
 from tests.control.rig import SECOND, Rig, unit_ids
 from tests.service.samples import at
 
@@ -176,3 +177,13 @@ def test_brief_faults_at_random_moments_lose_nothing_and_count_nothing_twice(see
     assert totals.savings_dollars["merit_order"] == pytest.approx(
         sum(message.savings[0].dollars_per_hour for message in delivered)
     )
+
+
+def test_a_cycle_that_keeps_failing_is_never_taken_for_a_pause(monkeypatch):
+    """The daemon's health check counts a tick that returns as a sign of life."""
+    rig = Rig().run_until(0.9)
+    monkeypatch.setattr(Schedule, "due", lambda *_, **__: 1 / 0)
+    for second in range(3):
+        rig.pause_until(1 + second * SECOND)
+        with pytest.raises(ZeroDivisionError):
+            rig.tell(events.Tick())

@@ -16,21 +16,21 @@ from tests.service.samples import HOUR, at
 @settings(derandomize=True, deadline=None)
 @given(st.floats(1e-3, 1e5), st.none() | st.floats(1e-3, 1e5), st.floats(0, 100), st.booleans())
 def test_giving_up_comes_between_the_budget_and_the_interval(left_s, asked_s, evaluation_s, now):
-    limits = time_limits(left_s, asked_s, evaluation_s, is_under_way=now)
+    limits = time_limits(left_s, asked_s, evaluation_s, is_shared=now)
     assert 0 < limits.budget_s < limits.give_up_s < left_s
     assert 0 < limits.prepare_s <= limits.give_up_s
     assert limits.budget_s <= (asked_s or left_s)
 
 
 def test_an_hourly_dispatch_may_use_nearly_all_of_its_lead_time():
-    assert time_limits(1800, None, 0.1, is_under_way=False).budget_s == 1680
-    assert time_limits(1800, 5, 0.1, is_under_way=False).budget_s == 5
-    assert time_limits(1800, None, 0.1, is_under_way=True).give_up_s < 60
+    assert time_limits(1800, None, 0.1, is_shared=False).budget_s == 1680
+    assert time_limits(1800, 5, 0.1, is_shared=False).budget_s == 5
+    assert time_limits(1800, None, 0.1, is_shared=True).give_up_s < 60
 
 
 def test_slow_fallbacks_begin_early_and_take_nothing_from_the_budget():
-    assert time_limits(1800, None, 50, is_under_way=False).prepare_s < 1500
-    assert time_limits(1.5, None, 0.2, is_under_way=False).budget_s == pytest.approx(1.05)
+    assert time_limits(1800, None, 50, is_shared=False).prepare_s < 1500
+    assert time_limits(1.5, None, 0.2, is_shared=False).budget_s == pytest.approx(1.05)
 
 
 def test_a_new_solver_is_awaited_only_while_a_fallback_still_fits():

@@ -64,6 +64,11 @@ def test_in_real_time_only_valid_setpoints_are_applied(processes, scenario):
         assert "reason=expired" in simulator.stderr
         assert "gen-1 cannot give" in simulator.stderr
 
+        soon = datetime.now(UTC) + timedelta(seconds=0.5)
+        recorder.publish("setpoints", message(scenario, "scheduled", soon, soon + HOUR))
+        taken_up = recorder.wait_for("outcome", lambda sent: sent["dispatch_id"] == "scheduled")
+        assert datetime.fromisoformat(taken_up["time"]) >= soon
+
         assert simulator.stop() == 0
         recorder.wait_for("status/simulator", lambda status: status["status"] == "offline")
 

@@ -2,10 +2,14 @@
 
 from datetime import timedelta
 
+from paho.mqtt.client import MQTTMessage
+
 from reefdispatch.contract.dispatch import Cost, GridState, Saving, Violation
 from reefdispatch.contract.messages import Outcome, SetpointsMessage, UnitOutcome
+from reefsim.demo.show import _take
 from reefsim.demo.table import Table
 from tests.reefsim.cases import START
+from tests.service import samples
 
 HOUR = timedelta(hours=1)
 
@@ -50,3 +54,17 @@ def test_an_hour_gets_one_line_with_its_worst_status_and_its_last_figures():
     assert missed == "2024-01-01 01:00 missed 200 MW - - - under local control"
     assert table.total().startswith("0 of 2 intervals")
     assert table.total().endswith("-12 $.")
+
+
+def test_lines_are_made_from_what_is_on_the_broker():
+    def receive(topic, payload):
+        message = MQTTMessage(topic=f"reefdispatch/default/{topic}".encode())
+        message.payload = payload.encode()
+        return _take(table, message)
+
+    table, decided = Table(HOUR), samples.entry(1)
+    receive("setpoints", decided.payload)
+    receive("setpoints", "{not a dispatch")
+    receive("outcome", samples.outcome(samples.at(1), decided.message.id).model_dump_json())
+    line = receive("outcome", samples.outcome(samples.at(2)).model_dump_json())
+    assert " ".join(line.split()) == "2030-01-01 01:00 secure 0 MW 900 $/h 950 $/h 10 $/h"

@@ -140,6 +140,19 @@ def test_what_a_lock_held_up_is_written_afterwards(tmp_path):
     ]
 
 
+def test_a_fault_in_reading_passes_with_nothing_new_to_write(tmp_path, monkeypatch):
+    monkeypatch.setattr("reefdispatch.service.journal.writer.RETRY_S", 0)
+    log = JournalledLog(tmp_path)
+    log.serve(1)
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as other_program:
+        other_program.execute("BEGIN EXCLUSIVE")
+        log.go_to(1)
+    assert "locked" in log.writer.problem
+    log.writer.retry_if_due()
+    assert log.writer.problem is None
+    assert Journal(tmp_path).recover() == log.memory
+
+
 def test_a_folder_has_one_claimant_at_a_time(tmp_path):
     folder = tmp_path / "new" / "state"
     with claim(folder), pytest.raises(InputError, match="in use by another"), claim(folder):

@@ -33,7 +33,7 @@ from reefdispatch.control.events import Event
 from reefdispatch.control.interval_log import IntervalLog
 from reefdispatch.control.plant import PlantImage
 from reefdispatch.control.publication import Publication
-from reefdispatch.control.records import Memory
+from reefdispatch.control.records import Interval, Memory
 from reefdispatch.control.status import ControlStatus
 from reefdispatch.scenario.model import Scenario
 
@@ -69,19 +69,10 @@ class Controller:
     def handle(self, event: Event, now: Now) -> list[Action]:
         if isinstance(event, events.IntervalsLoaded):
             assert self._awaiting_intervals, "nothing asked for them"
-            stored, (event, now) = event.intervals, self._awaiting_intervals
+            self._respond(*self._awaiting_intervals, stored=event.intervals)
         else:
-            stored = None
             self._keep_time(event, now)
-        self._awaiting_intervals = None
-
-        moment = self._clocks.moment(now) if self._has_started else None
-        if moment and not self._intervals.move_to(moment, stored):
-            self._awaiting_intervals = event, now
-        elif isinstance(event, events.Tick):
-            self._tick(moment, now)
-        elif self._take(event, moment, now) and now.steady_s < self._wake_at_s:
-            self._wake_in(0.0, now)
+            self._respond(event, now, stored=None)
         return self._outbox.take()
 
     def status(self, now: Now) -> ControlStatus:
@@ -105,12 +96,24 @@ class Controller:
             calibration=forecaster.calibration(),
         )
 
+    def _respond(self, event: Event, now: Now, stored: list[Interval] | None) -> None:
+        moment = self._clocks.moment(now) if self._has_started else None
+        if moment and not self._intervals.move_to(moment, stored):
+            self._awaiting_intervals = event, now
+        elif isinstance(event, events.Tick):
+            self._tick(moment, now)
+        else:
+            is_news = self._take(event, moment, now)
+            if is_news and now.steady_s < self._wake_at_s:  # Otherwise a tick is on its way.
+                self._wake_in(0.0, now)
+
     def _tick(self, moment: Moment | None, now: Now) -> None:
         catch_up_s = (self._catching_up_until_s or -math.inf) - now.steady_s
         if catch_up_s > 0:
             self._wake_in(catch_up_s, now)
             return
-        self._catching_up_until_s, wait_s = None, self._baselines.step(now.steady_s)
+        self._catching_up_until_s, self._wake_at_s = None, math.inf
+        wait_s = self._baselines.step(now.steady_s)
         if moment:
             intervals, connected = self._intervals, self._publication.connected
             wait_s = min(wait_s, self._dispatching.step(moment, connected=connected))

@@ -82,32 +82,37 @@ class Dispatching:
         """Do what is due, and return the seconds until it must be called again."""
         task = self._schedule.due(moment, connected=connected)
         next_due_s = moment.seconds_until(self._schedule.next_due(moment, connected=connected))
+        if task is None or task.continues:
+            self._solver_awaited_until_s = None
         if self._job:
             wait_s = self._watch(self._job, task, moment)
-        elif task:
-            wait_s = self._begin(task, moment, next_due_s)
+        elif task and task.continues:
+            wait_s = self._continue(task, task.continues, moment, next_due_s)
         else:
-            self._solver_awaited_until_s, wait_s = None, math.inf
+            wait_s = self._begin(task, moment) if task else math.inf
         return min(wait_s, next_due_s, self.solver.step(moment.steady_s))
 
-    def _begin(self, task: Task, moment: Moment, next_due_s: float) -> float:
+    def _begin(self, task: Task, moment: Moment) -> float:
         start, left_s = task.interval_start, moment.seconds_until(moment.coming)
-        if task.continues:  # It has only the time that nothing else needs.
-            left_s = next_due_s
-            if self.solver.state != "idle" or left_s < LEAST_USEFUL_S:
-                return math.inf
-        if wait_s := self._plant.readings_wait_s(moment.steady_s, left_s):
+        wait_s = self._plant.readings_wait_s(moment.steady_s, left_s)
+        if wait_s := wait_s or self._solver_wait_s(moment, left_s):
             return wait_s
-        if wait_s := self._solver_wait_s(moment, left_s):
-            return wait_s
+        limits = self._limits(left_s, is_shared=start <= moment.time)
+        return self._launch(task, self._plant.request(start, moment.time), limits, moment)
 
-        limits = time_limits(
-            left_s, self._settings.budget_s, self.evaluation_s, is_under_way=start <= moment.time
-        )
-        request = self._plant.request(start, moment.time, limits.budget_s)
-        if task.continues:  # The same problem, so that ramps and steps count from the same place.
-            fresh = {"seed": request.seed, "budget_s": request.budget_s}
-            request = task.continues.request.model_copy(update=fresh)
+    def _continue(self, task: Task, earlier: Entry, moment: Moment, spare_s: float) -> float:
+        """With the same request, so that ramps and steps count from the same place."""
+        if self.solver.state != "idle" or spare_s < LEAST_USEFUL_S:
+            return math.inf
+        request = earlier.request.model_copy(update={"seed": earlier.request.seed + 1})
+        return self._launch(task, request, self._limits(spare_s, is_shared=True), moment)
+
+    def _limits(self, left_s: float, *, is_shared: bool) -> TimeLimits:
+        return time_limits(left_s, self._settings.budget_s, self.evaluation_s, is_shared=is_shared)
+
+    def _launch(self, task: Task, request: Request, limits: TimeLimits, moment: Moment) -> float:
+        start = task.interval_start
+        request = request.model_copy(update={"budget_s": limits.budget_s})
         self._jobs_begun += 1
         fallbacks = Fallbacks(self._intervals.last_dispatch(start))
         self._job = job = _Job(self._jobs_begun, task, moment, request, limits, fallbacks)
@@ -132,10 +137,10 @@ class Dispatching:
     def _watch(self, job: _Job, wanted: Task | None, moment: Moment) -> float:
         start, spent_s = job.task.interval_start, moment.steady_s - job.began.steady_s
         left_s = job.limits.give_up_s - spent_s
-        if job.began.clock.run != moment.clock.run or abs(start - moment.time) > moment.interval:
-            return self._abandon("its interval is no longer the one to dispatch", left_s)
         if moment.time < start:  # The clock may have jumped or changed speed.
             left_s = min(left_s, moment.seconds_until(start) - PUBLISH_S)
+        if why := _why_give_way(job, wanted, moment, left_s):
+            return self._abandon(why, job.limits.give_up_s - spent_s)
         if job.result:
             return self._finish(job, job.result, None, moment)
         if left_s <= 0 and not job.failure:
@@ -143,16 +148,10 @@ class Dispatching:
             job.failure = Failure("solver_timeout", words)
         if job.failure:
             return self._fall_back(job, job.failure, moment)
-
-        is_in_the_way = wanted and not wanted.continues and wanted.interval_start < start
-        if is_in_the_way and left_s > 2 * PROMPT_S:
-            if spent_s < PREEMPT_AFTER_S:
-                return PREEMPT_AFTER_S - spent_s
-            return self._abandon("the interval under way needs the solver", left_s)
-        if spent_s < job.limits.prepare_s:
-            return min(left_s, job.limits.prepare_s - spent_s)
-        self._evaluate_fallbacks(job, moment)
-        return left_s
+        if spent_s >= job.limits.prepare_s:
+            self._evaluate_fallbacks(job, moment)
+        marks_s = PREEMPT_AFTER_S, job.limits.prepare_s
+        return min([left_s, *(mark_s - spent_s for mark_s in marks_s if mark_s > spent_s)])
 
     def _abandon(self, why: str, left_s: float) -> float:
         self._job = None
@@ -188,7 +187,7 @@ class Dispatching:
             self.durations = self.durations.including(moment.steady_s - job.began.steady_s)
         earlier = job.task.continues
         if earlier and insecurity(decision.dispatch) >= insecurity(earlier.message):
-            self._schedule.note_no_improvement(earlier)
+            self._schedule.note_no_improvement(earlier, job.began)
             return 0.0
         entry = self._entry(job, decision, failure, moment)
         self._intervals.add(entry)
@@ -241,3 +240,17 @@ class Dispatching:
         if len(self._intervals.get(start).entries) > MAX_REVISIONS:
             warning = "too many revisions: no trip or deviation will revise this interval again"
             self._outbox.log("error", warning, interval=rfc3339(start))
+
+
+def _why_give_way(job: _Job, wanted: Task | None, moment: Moment, left_s: float) -> str | None:
+    start = job.task.interval_start
+    if job.began.clock.run != moment.clock.run or abs(start - moment.time) > moment.interval:
+        return "its interval is no longer the one to dispatch"
+    if wanted is None or wanted.continues:
+        return None
+    if job.task.continues:
+        return "a dispatch that is due needs the solver"
+    is_long = moment.steady_s - job.began.steady_s >= PREEMPT_AFTER_S and left_s > 2 * PROMPT_S
+    if is_long and wanted.interval_start < start and not (job.result or job.failure):
+        return "the interval under way needs the solver"
+    return None

@@ -1,5 +1,7 @@
 """What goes out when the solver gives no result."""
 
+import math
+
 from reefdispatch.contract.dispatch import Dispatch, Setpoints
 from reefdispatch.contract.request import Decision
 from reefdispatch.control.records import Entry
@@ -49,8 +51,12 @@ class Fallbacks:
         return best | self._evaluated
 
 
-def insecurity(dispatch: Dispatch) -> tuple[bool, int]:
-    """For ranking: whether the intact grid collapses, then how many limits are broken."""
+def insecurity(dispatch: Dispatch) -> tuple[bool, int, int]:
+    """For ranking: whether the intact grid collapses, how many limits are broken, and how far.
+
+    The last counts in factors of two, so that a trifling gain moves no device.
+    """
     violations = dispatch.violations
     collapses = any(v.kind == "no_solution" and v.outage is None for v in violations)
-    return collapses, len(violations)
+    excess = sum(abs(v.value - v.limit) / max(abs(v.limit), 1.0) for v in violations)
+    return collapses, len(violations), math.frexp(excess)[1]

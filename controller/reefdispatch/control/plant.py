@@ -33,7 +33,7 @@ class PlantImage:
             except InputError as error:
                 outbox.log("warning", "learning forecast errors afresh", cause=str(error))
 
-    def request(self, start: datetime, now: datetime, budget_s: float) -> Request:
+    def request(self, start: datetime, now: datetime) -> Request:
         """For the interval at `start`, setting out from the dispatch in force."""
         solver = self._scenario.settings.solver
         in_force = self._intervals.last_dispatch(min(start, now))
@@ -41,7 +41,6 @@ class PlantImage:
             forecast=self.forecaster.forecast(start, now),
             previous=in_force.message.setpoints if in_force else None,
             seed=seed_for(solver.seed, start, len(self._intervals.get(start).entries)),
-            budget_s=budget_s,
             evaluations=solver.evaluations,
         )
 

@@ -46,10 +46,15 @@ def deviation(
     )
 
 
-def changed_start(coming: Entry, in_force: Entry | None, plant: PlantImage) -> str | None:
-    """Ramps and steps count from where the plant stood when the coming interval was planned."""
+def other_start(coming: Entry, in_force: Entry | None) -> str | None:
+    """Ramps and steps count from the dispatch that was in force when the interval was planned."""
     if in_force and coming.request.previous != in_force.message.setpoints:
         return "the interval before it was dispatched again"
+    return None
+
+
+def plant_moved(coming: Entry, plant: PlantImage) -> str | None:
+    """And from the outputs that were metered then, which a slow plant has since left."""
     if plant.moved_at and coming.planned_at and coming.planned_at < plant.moved_at:
         return "the plant has taken up a revision since it was planned"
     return None

@@ -1,5 +1,6 @@
 """Which dispatch is due."""
 
+from collections import deque
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -14,7 +15,9 @@ from reefdispatch.control.time_limits import LEAST_USEFUL_S, PROMPT_S
 from reefdispatch.scenario.model import Scenario
 
 MAX_REVISIONS = 20
-MAX_REVISIONS_TO_CONTINUE = 5  # The rest are kept for trips and deviations.
+# Lesser causes stop earlier, so that revisions are left for trips and deviations.
+MAX_REVISIONS_TO_REPLAN = 10
+MAX_REVISIONS_TO_CONTINUE = 5
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Schedule:
         self._operation = scenario.settings.operation
         self._intervals = intervals
         self._plant = plant
-        self._not_improved: dict[datetime, str] = {}  # Dispatch ids, by interval.
+        self._fruitless: deque[tuple[str, datetime]] = deque(maxlen=2)  # One for each interval.
 
     def due(self, moment: Moment, *, connected: bool) -> Task | None:
         """The running interval goes first, unless that would endanger the next one's only dispatch.
@@ -43,27 +46,30 @@ class Schedule:
         is_lead_time = moment.time >= self._lead_start(moment, connected)
         under_way = self._need(moment.under_way, moment) if connected else None
         coming = self._need(moment.coming, moment) if is_lead_time else None
-        left_s, lead_s = moment.seconds_until(moment.coming), moment.clock.wall_seconds(self._lead)
-        is_urgent = left_s < max(min(lead_s / 2, 3 * PROMPT_S), LEAST_USEFUL_S)
-        if coming and coming.trigger == "schedule" and is_urgent:
+        if coming and coming.trigger == "schedule" and self._is_close(moment):
             return coming
-        if left_s < LEAST_USEFUL_S:
+        if moment.seconds_until(moment.coming) < LEAST_USEFUL_S:
             return None
         return under_way or coming or (self._unfinished(moment) if connected else None)
 
-    def next_due(self, moment: Moment, *, connected: bool) -> datetime:
+    def next_due(self, moment: Moment, *, connected: bool = True) -> datetime:
         """When something falls due by time alone."""
         lead_start = self._lead_start(moment, connected)
         return lead_start if moment.time < lead_start else moment.coming
 
-    def note_no_improvement(self, entry: Entry) -> None:
-        """Solving on did not better this dispatch, so it is not tried again."""
-        recent = list(self._not_improved.items())[-1:]
-        self._not_improved = dict([*recent, (entry.message.interval_start, entry.message.id)])
+    def note_no_improvement(self, entry: Entry, began: Moment) -> None:
+        """Solving on did not better this dispatch, so it rests until the next thing falls due."""
+        self._fruitless.append((entry.message.id, self.next_due(began)))
 
     def _lead_start(self, moment: Moment, connected: bool) -> datetime:
         # Without a broker it cannot go out, and may as well wait for newer readings.
         return moment.coming - (self._lead if connected else self._lead / 2)
+
+    def _is_close(self, moment: Moment) -> bool:
+        """Whether the time until the next interval is too short to share."""
+        half_lead_s = moment.clock.wall_seconds(self._lead / 2)
+        close_s = max(min(half_lead_s, 3 * PROMPT_S), LEAST_USEFUL_S)
+        return moment.seconds_until(moment.coming) < close_s
 
     def _need(self, start: datetime, moment: Moment) -> Task | None:
         entry, earlier = self._intervals.dispatch(start), self._intervals.get(start).entries
@@ -75,22 +81,24 @@ class Schedule:
             return Task(start, "redispatch", "the scenario has changed")
         if len(earlier) > MAX_REVISIONS:
             return None
-        plant = self._plant
-        why = redispatch.topology_change(entry, plant)
-        why = why or redispatch.deviation(entry, plant, moment.time, self._operation)
-        if not why and moment.time < start:
-            why = redispatch.changed_start(entry, self._intervals.dispatch(moment.under_way), plant)
+        why = redispatch.topology_change(entry, self._plant)
+        why = why or redispatch.deviation(entry, self._plant, moment.time, self._operation)
+        if moment.time < start and len(earlier) <= MAX_REVISIONS_TO_REPLAN:
+            why = why or redispatch.other_start(entry, self._intervals.dispatch(moment.under_way))
+            if not self._is_close(moment):  # A hurried solve would lose more than it could gain.
+                why = why or redispatch.plant_moved(entry, self._plant)
         return Task(start, "redispatch", why) if why else None
 
     def _unfinished(self, moment: Moment) -> Task | None:
         """A dispatch that breaks limits, and that more time might make secure."""
-        for start in moment.under_way, moment.coming:
+        starts = [moment.coming] if self._is_close(moment) else [moment.under_way, moment.coming]
+        for start in starts:
             entry = self._intervals.dispatch(start)
             if (
                 entry
                 and entry.message.violations
                 and not entry.finished
-                and entry.message.id != self._not_improved.get(start)
+                and (entry.message.id, self.next_due(moment)) not in self._fruitless
                 and len(self._intervals.get(start).entries) <= MAX_REVISIONS_TO_CONTINUE
             ):
                 return Task(start, "redispatch", "the last solve was cut short", continues=entry)

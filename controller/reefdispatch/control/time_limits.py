@@ -20,13 +20,14 @@ class TimeLimits:
 
 
 def time_limits(
-    left_s: float, budget_s: float | None, evaluation_s: float, *, is_under_way: bool
+    left_s: float, budget_s: float | None, evaluation_s: float, *, is_shared: bool
 ) -> TimeLimits:
     """One margin is held back for the solver to overrun, and one to record and publish.
 
     Slow fallbacks take nothing from the budget, since they are evaluated while the solver runs.
+    The time `is_shared` where devices are waiting, or another solve may have to follow.
     """
-    if is_under_way:  # Devices are waiting, and the next interval needs time too.
+    if is_shared:
         left_s = min(left_s / 2, PROMPT_S)
     margin_s = min(MARGIN_SHARE * left_s, MAX_MARGIN_S)
     budget_s = min(budget_s or left_s, left_s - 2 * margin_s)

@@ -75,7 +75,7 @@ class Daemon:
                 adapter.start()
                 running.callback(adapter.stop)
 
-            running.callback(self._handle, events.Stopping())
+            running.callback(self._wind_up)
             launch(self._scheduler)
             launch(self._solvers["dispatch"])
             while not isinstance(self._turn(), events.SolverReady | events.SolverLost):
@@ -92,6 +92,13 @@ class Daemon:
     def stop(self) -> None:
         """Safe in a signal handler."""
         self._inbox.close()
+
+    def _wind_up(self) -> None:
+        """The link has waited for its last acknowledgements, and they belong in the journal."""
+        for event in self._inbox.unread():
+            if isinstance(event, events.Delivered):
+                self._handle(event)
+        self._handle(events.Stopping())
 
     def _turn(self) -> Event:
         """Handle the next event, and return it."""

@@ -40,6 +40,9 @@ class Inbox:
         except queue.Empty:
             return Letter(Tick())
 
+    def unread(self) -> list[Event]:
+        return [self._letters.get().event for _ in range(self._letters.qsize())]
+
     def close(self) -> None:
         """Safe in a signal handler."""
         self.is_closed = True

@@ -30,4 +30,5 @@ class Scheduler:
             )
 
     def stop(self) -> None:
+        self._scheduler.remove_all_jobs()  # One that rings during the shutdown would raise.
         self._scheduler.shutdown()

@@ -25,18 +25,16 @@ class JournalWriter:
         self._journal = journal
         self._keep = keep
         self._unwritten: dict[tuple[str | None, datetime], Interval] = {}
-        self._unwritten_memory: Memory | None = None
+        self._memory = Memory()
         self._retry_at = 0.0
 
     def recover(self) -> Memory:
         try:
-            memory = self._journal.recover() if self._journal else Memory()
+            self._memory = self._journal.recover() if self._journal else Memory()
         except JournalError as error:
             self._report(error)
             self._journal = None  # Writing would replace totals that could not be read.
-            return Memory()
-        self._unwritten_memory = memory  # The first write creates the file, or shows a fault.
-        return memory
+        return self._memory
 
     def recent(self, clock_run: str | None, until: datetime, count: int) -> list[Interval]:
         try:
@@ -48,18 +46,18 @@ class JournalWriter:
     def write(self, changed: Iterable[Interval], memory: Memory) -> None:
         if self._journal:
             self._unwritten |= {(each.clock_run, each.start): each for each in changed}
-            self._unwritten_memory = memory
+            self._memory = memory
             self._flush()
 
     def retry_if_due(self) -> None:
-        if time.monotonic() >= self._retry_at:
+        if self.problem and time.monotonic() >= self._retry_at:
             self._flush()
 
     def _flush(self) -> None:
-        if self._journal is None or (memory := self._unwritten_memory) is None:
+        if self._journal is None:
             return
         try:
-            self._journal.write(self._unwritten.values(), memory, self.origin, self._keep)
+            self._journal.write(self._unwritten.values(), self._memory, self.origin, self._keep)
         except JournalError as error:
             self._report(error)
             for key in list(self._unwritten)[:-MAX_UNWRITTEN_INTERVALS]:
@@ -67,7 +65,7 @@ class JournalWriter:
         else:
             if self.problem:
                 log.info("journal restored", extra={"intervals_written": len(self._unwritten)})
-            self.problem = self._unwritten_memory = None
+            self.problem = None
             self._unwritten.clear()
 
     def _report(self, error: JournalError) -> None:
