@@ -3,6 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import pandapower as pp
@@ -55,7 +56,8 @@ class BuiltWiring(Wiring):
     def __init__(self, grid: Grid) -> None:
         self._branches = branches = grid.branches
         self._ends = np.r_[branches.from_bus, branches.to_bus]
-        self.net = pp.create_empty_network(sn_mva=grid.base_mva, add_stdtypes=False)
+        self.net = copy.deepcopy(_empty_net())
+        self.net.sn_mva = grid.base_mva
         self.bus = pp.create_buses(self.net, len(grid.buses.ids), vn_kv=1.0)
         z_pu = np.copysign(np.hypot(branches.r_pu, branches.x_pu), branches.x_pu)
         pp.create_transformers_from_parameters(
@@ -114,9 +116,8 @@ class OwnWiring(Wiring):
         buses, branches = scenario.grid.buses, scenario.grid.branches
         net: pp.pandapowerNet = copy.deepcopy(scenario.net)
         self.net = net
-        empty = pp.create_empty_network(add_stdtypes=False)
         for table in _INJECTIONS:
-            net[table] = empty[table]
+            net[table] = _empty_net()[table].copy()
         options = net.get("user_pf_options") or {}
         net.user_pf_options = {key: options[key] for key in _MODELLING_OPTIONS if key in options}
         self.bus = np.array(
@@ -159,6 +160,12 @@ class OwnWiring(Wiring):
                 apparent_mva = np.hypot(p_mw.to_numpy(float), q_mvar.to_numpy(float))
                 flow_mva[branch, end] = apparent_mva[self._row[branch]]
         return flow_mva
+
+
+@cache
+def _empty_net() -> pp.pandapowerNet:
+    """To be copied, which takes a tenth of the time of creating one."""
+    return pp.create_empty_network(add_stdtypes=False)
 
 
 def _element(name: str) -> tuple[str, int]:

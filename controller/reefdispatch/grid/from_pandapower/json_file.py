@@ -4,9 +4,11 @@ pandapower's own reader imports the modules and calls the classes that a file na
 builds tables of numbers, flags, text and lists, and nothing else.
 """
 
+import copy
 import json
 import logging
 import warnings
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -53,8 +55,14 @@ def _contents(document: Any) -> dict[str, Any]:
     return contents
 
 
+@cache
+def _empty_net() -> Net:
+    """To be copied, which takes a tenth of the time of creating one."""
+    return create_empty_network()
+
+
 def _net(contents: dict[str, Any]) -> Net:
-    net = create_empty_network()
+    net = copy.deepcopy(_empty_net())
     net["format_version"] = _scalar(contents.get("version", net.version))
     for name, value in contents.items():
         if name.startswith(_LEFT_OUT_STARTS) or name.endswith(_LEFT_OUT_ENDS):
