@@ -1,5 +1,7 @@
 """What all commands share. Nothing here loads the numerical stack."""
 
+import atexit
+import gc
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -69,6 +71,10 @@ def application(name: str, summary: str) -> typer.Typer:
 
 
 def run(app: typer.Typer) -> None:
+    # The numerical stack's many objects are never garbage, yet searching them for cycles would
+    # take up to a second: over and over while they load, and again at exit.
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except InputError as error:
