@@ -13,10 +13,12 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 demo: install
 	$(BIN)/reefsim demo $(ARGS)
 
-# One solve first, so that the kernel is compiled once and not by every worker.
+# One solve compiles the kernel, beside the tests that need none: see ORDER in tests/conftest.py.
 test: $(VENV)/has-test
-	$(BIN)/reefdispatch solve ieee57-wind >/dev/null
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m compileall -q controller simulator
+	$(BIN)/reefdispatch solve tests/data/plain.m --evaluations 100 >/dev/null & solve=$$!; \
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS); tests=$$?; \
+	wait $$solve && exit $$tests
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check

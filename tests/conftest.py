@@ -1,14 +1,54 @@
-"""A test that needs a missing program is skipped, and CI accepts no skipped test."""
+"""The settings and the order of a run, and what becomes of a test whose program is missing."""
 
+import gc
 import os
 import shutil
 
+import hypothesis
 import pytest
 
 pytest_plugins = ["tests.support.fixtures"]
 
 # Debian installs servers here, which is not on an ordinary user's path.
 os.environ["PATH"] += os.pathsep + "/usr/sbin"
+# The workers already fill the cores, and BLAS's threads spin while they wait for one.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(10_000)  # As the commands do.
+
+hypothesis.settings.register_profile(
+    "any speed", deadline=None, suppress_health_check=[hypothesis.HealthCheck.too_slow]
+)
+hypothesis.settings.load_profile("any speed")
+
+# First come tests that need no kernel, which `make test` compiles meanwhile. Then come the long
+# ones, so that the short ones that are left keep both workers busy until the end.
+ORDER = (
+    "tests/forecast/",
+    "tests/reefsim/test_plant",
+    "tests/reefsim/test_replay.py",
+    "tests/reefsim/test_weather.py",
+    "tests/grid/test_from_pandapower.py",
+    "tests/scenario/test_fuzz.py",
+    "tests/parallel/",
+    "tests/service/web/",
+    "tests/dispatch/",
+    "tests/integration/",
+    "tests/reefsim/test_backtest.py",
+    "tests/deploy/test_stack.py",
+    "tests/study/test_command.py",
+    "tests/grid/test_solved",
+    "tests/search/test_paper_cases.py",
+    "tests/cli/",
+    "",
+)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [item.nodeid.startswith(start) for start in ORDER].index(True))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Every library is loaded by now, and need not be searched for cycles again.
 
 
 def pytest_runtest_setup(item):
