@@ -1,6 +1,6 @@
 """compose.yaml's services as local processes, with their own commands, logins and files.
 
-Only what a container would supply differs: addresses, folders, and a faster clock.
+Only what a container would supply differs: addresses, folders, and the clock's speed.
 """
 
 import getpass

@@ -1,18 +1,25 @@
-"""One running loop, seen as Prometheus, Grafana, a browser and an integrator would see it."""
+"""One running loop, seen as Prometheus, Grafana, a browser and an integrator would see it.
+
+It runs in real time, and a count ends each search. So nothing races a clock.
+"""
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from jsonschema import Draft7Validator, Draft202012Validator
 from playwright.sync_api import expect
 
+from reefdispatch import load_scenario
+from reefsim.weather import World
 from tests.deploy.files import DEPLOY, DOCS, alert_rules, panels
 from tests.deploy.stack import DEVICE, SERVICES, Stack
-from tests.service.web.browser import chromium
+from tests.service.web.browser import chromium, new_page
 from tests.service.web.snapshots import samples
 from tests.support.processes import Processes
 from tests.support.recorder import Recorder
@@ -21,6 +28,8 @@ from tests.support.waiting import free_port, http_get
 pytestmark = pytest.mark.needs("mosquitto")
 NO_PROXY = {"no_proxy": "127.0.0.1"}
 METRIC_NAME = re.compile(r"reefdispatch_(\w+)")
+COUNTED = "--budget", 600, "--set", "solver.evaluations=600", "--set", "solver.refine=false"
+HOUR = timedelta(hours=1)
 
 
 @pytest.fixture(scope="module")
@@ -28,14 +37,36 @@ def stack(tmp_path_factory):
     with Processes(tmp_path_factory.mktemp("stack")) as processes:
         running = Stack(processes)
         running.start_mosquitto()
+        if shutil.which("prometheus"):  # Its first two scrapes take 15 s, so its test comes last.
+            running.prometheus = running.start_prometheus()
         login = "viewer", running.password("viewer")
         running.traffic = processes.enter_context(Recorder(running.broker_port, login=login))
+        login = "simulator", running.password("simulator")
+        running.plant = processes.enter_context(Recorder(running.broker_port, login=login))
         address = f"127.0.0.1:{running.http_port}"
-        controller = running.start("controller", "--http", address, "--budget", 0.5)
+        controller = running.start("controller", "--http", address, *COUNTED)
         controller.wait_for(lambda: running.traffic.on("status/controller"), "the controller")
-        simulator = running.start("simulator", "--speed", 1200)
+        report_past_hours(running, controller)
+        simulator = running.start("simulator", "--speed", 1)
+        simulator.wait_for(
+            lambda: any(one["dispatch_id"] for one in running.traffic.messages("outcome"))
+        )
         simulator.wait_for(lambda: "realised_cost_dollars_per_hour" in metrics(running.http_port))
         yield running
+
+
+def report_past_hours(stack, controller):
+    """On a clock that asks for no dispatch, until the forecasts have a score."""
+    world, now = World(load_scenario(SERVICES["simulator"]["command"][2]), 0), datetime.now(UTC)
+    for time in (now - 3 * HOUR, now - 2 * HOUR, now - HOUR):
+        set_clock(stack, time, run="past", first_interval=now + 9 * HOUR)
+        stack.plant.publish("conditions", world.conditions(time))
+    controller.wait_for(lambda: "forecast_error_mw gen-2" in metrics(stack.http_port), "a score")
+
+
+def set_clock(stack, time, **fields):
+    tie = {"wall_time": datetime.now(UTC), "simulated_time": time, "speed": 1}
+    stack.plant.publish("clock", fields | tie, retain=True)
 
 
 def metrics(port):
@@ -44,35 +75,6 @@ def metrics(port):
 
 def schema(name):
     return json.loads((DOCS / "schemas" / name).read_text())
-
-
-@pytest.mark.needs("prometheus")
-def test_every_panel_gets_data_from_prometheus(stack):
-    variables = {
-        "$instance": f"127.0.0.1:{stack.http_port}",
-        "$__range": "6h",
-        "$__rate_interval": "1m",
-    }
-    empty = {
-        re.sub(r"\$\w+", lambda match: variables[match[0]], target["expr"])
-        for panel in panels()
-        for target in panel["targets"]
-    }
-    assert len(empty) > 30
-
-    def all_have_data():
-        for query in list(empty):
-            if any(series["value"][1] != "NaN" for series in stack.query(query)):
-                empty.remove(query)
-        return not empty
-
-    prometheus = stack.start_prometheus()
-    with suppress(TimeoutError):
-        prometheus.wait_for(lambda: stack.query("rate(up[1m])") and all_have_data())
-    assert not empty
-    groups = json.loads(http_get(stack.prometheus_port, "/api/v1/rules")[1])["data"]["groups"]
-    health = [rule["health"] for group in groups for rule in group["rules"]]
-    assert health == ["ok"] * len(alert_rules())
 
 
 @pytest.mark.needs("promtool")
@@ -128,12 +130,14 @@ def test_the_health_checks_pass(stack):
 @pytest.mark.needs("chromium")
 def test_the_page_shows_the_running_loop(stack):
     with chromium() as browser:
-        page = browser.new_page()
+        page = new_page(browser)
         page.goto(f"http://127.0.0.1:{stack.http_port}")
         expect(page.locator(".value")).to_have_text([re.compile(r"\$[\d,]+")] * 4)
         expect(page.locator(".bus:not(.dark)")).to_have_count(57)
         period = page.locator("#setpoints-period")
-        expect(period).not_to_have_text(period.inner_text())
+        before = period.inner_text()
+        set_clock(stack, datetime.now(UTC) + HOUR, **stack.traffic.messages("clock")[-1])
+        expect(period).not_to_have_text(before)
 
 
 @pytest.mark.needs("mosquitto_pub")
@@ -142,7 +146,7 @@ def test_the_examples_feed_a_controller_and_follow_it_on_the_wall_clock(stack):
     login = "-u", "simulator", "-P", stack.password("simulator")
     publish = DOCS / "examples/publish-conditions.sh", "-h", "127.0.0.1", "-p", stack.broker_port
     assert stack.processes.start("publish", *publish, *login, env={"SITE": site}).wait() == 0
-    flags = "--site", site, "--clock", "wall", "--http", f"127.0.0.1:{port}", "--budget", 0.5
+    flags = "--site", site, "--clock", "wall", "--http", f"127.0.0.1:{port}", *COUNTED
     stack.start("controller", *flags)
     with Recorder(stack.broker_port, site, login=("viewer", stack.password("viewer"))) as traffic:
         device = stack.processes.start(
@@ -161,3 +165,35 @@ def test_the_examples_feed_a_controller_and_follow_it_on_the_wall_clock(stack):
     assert "reading_age_seconds" in values
     assert values["fallbacks_total readings"] == 0
     assert not any(count for name, count in values.items() if name.startswith("rejected_messages"))
+
+
+@pytest.mark.needs("prometheus")
+def test_every_panel_gets_data_from_prometheus(stack):
+    variables = {
+        "$instance": f"127.0.0.1:{stack.http_port}",
+        "$__range": "6h",
+        "$__rate_interval": "1m",
+    }
+    empty = {
+        re.sub(r"\$\w+", lambda match: variables[match[0]], target["expr"])
+        for panel in panels()
+        for target in panel["targets"]
+    }
+    assert len(empty) > 30
+
+    def all_have_data():
+        for query in list(empty):
+            if any(series["value"][1] != "NaN" for series in stack.query(query)):
+                empty.remove(query)
+        return not empty
+
+    def health():
+        groups = json.loads(http_get(stack.prometheus_port, "/api/v1/rules")[1])["data"]["groups"]
+        return [rule["health"] for group in groups for rule in group["rules"]]
+
+    with suppress(TimeoutError):
+        stack.prometheus.wait_for(
+            lambda: stack.query("rate(up[1m])") and all_have_data() and "unknown" not in health()
+        )
+    assert not empty
+    assert health() == ["ok"] * len(alert_rules())

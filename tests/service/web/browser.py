@@ -27,3 +27,9 @@ def chromium():
         playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS) as browser,
     ):
         yield browser
+
+
+def new_page(browser, **options):
+    page = browser.new_page(**options)
+    page.set_default_timeout(TIMEOUT_S * 1000)
+    return page

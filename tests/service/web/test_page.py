@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from reefdispatch.service.monitoring.status import Status
 from reefdispatch.service.monitoring.web import serve
-from tests.service.web.browser import LAPTOP, PHONE, chromium
+from tests.service.web.browser import LAPTOP, PHONE, chromium, new_page
 from tests.service.web.snapshots import (
     HOUR,
     LOW_VOLTAGE,
@@ -48,7 +48,7 @@ def page(browser):
         if not request.url.startswith("http://127.0.0.1:"):
             faults.append(request.url)
 
-    with browser.new_page(viewport=LAPTOP) as opened:
+    with new_page(browser, viewport=LAPTOP) as opened:
         opened.on("pageerror", lambda error: faults.append(error))
         opened.on("console", note_console)
         opened.on("request", note_request)

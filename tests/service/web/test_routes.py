@@ -9,7 +9,7 @@ from reefdispatch.errors import InputError
 from reefdispatch.service.monitoring.status import Status
 from reefdispatch.service.monitoring.web import serve
 from tests.service.web.snapshots import HOUR, NOON, entry, outcome, shipped, snapshot
-from tests.support.waiting import http_get, is_listening
+from tests.support.waiting import TIMEOUT_S, http_get, is_listening
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +33,7 @@ def overview(server):
 
 
 def request(server, method, path):
-    connection = http.client.HTTPConnection("127.0.0.1", server.port, timeout=30)
+    connection = http.client.HTTPConnection("127.0.0.1", server.port, timeout=TIMEOUT_S)
     connection.request(method, path)
     with connection.getresponse() as response:
         return response.status, response.headers, response.read()
