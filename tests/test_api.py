@@ -1,7 +1,9 @@
 import re
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
+import pandapower
 import pytest
 
 import reefdispatch
@@ -10,9 +12,14 @@ from tests.problems import PLAIN
 PAGE = (Path(__file__).parents[1] / "docs" / "library.md").read_text()
 
 
-def test_the_documented_example_runs_and_pandapower_confirms_it():
+def test_the_documented_example_runs_and_pandapower_confirms_it(monkeypatch):
+    # A count ends the search, so the machine's speed cannot. Numba would compile for seconds.
+    example = re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1]
+    example, budgets = re.subn(r"budget_s=\d+", "budget_s=600, evaluations=2000", example)
+    monkeypatch.setattr(pandapower, "runpp", partial(pandapower.runpp, numba=False))
     names = {}
-    exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], names)
+    exec(example, names)
+    assert budgets == 1
     net, dispatch = names["net"], names["dispatch"]
     assert dispatch.status == "secure"
     assert net.res_ext_grid.p_mw[0] == pytest.approx(dispatch.setpoints.generators[0].p_mw)

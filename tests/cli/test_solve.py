@@ -4,16 +4,24 @@ import sys
 
 import pytest
 
+from reefdispatch.cli import main
+from tests.commands import call
 from tests.problems import PLAIN
 
 
 def solve(*arguments):
+    return call(main, "solve", *arguments)
+
+
+def solve_in_a_new_process(*arguments):
+    """Only there does it show what a native library prints."""
     command = [sys.executable, "-m", "reefdispatch", "solve", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
+    return subprocess.run(command, capture_output=True, text=True, check=False)
 
 
 def test_json_has_the_contracts_fields_and_repeats_exactly():
-    runs = [solve("ieee57-wind", "--json", "--seed", 7, "--evaluations", 2000) for _ in range(2)]
+    arguments = "ieee57-wind", "--json", "--seed", 7, "--evaluations", 2000
+    runs = [solve_in_a_new_process(*arguments), solve(*arguments)]
     assert [(run.returncode, run.stderr) for run in runs] == [(0, "")] * 2
     first, second = (json.loads(run.stdout) for run in runs)
     assert (first["version"], first["status"], first["violations"]) == (1, "secure", [])

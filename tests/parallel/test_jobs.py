@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 
+import dask
 import numpy as np
 import psutil
 import pytest
@@ -13,7 +14,7 @@ from reefdispatch.errors import InputError
 from reefdispatch.parallel import executors, run_jobs
 from reefdispatch.parallel.store import Store
 from tests.parallel.work import Job, square, starts, threads
-from tests.support.waiting import wait_for
+from tests.support.waiting import TIMEOUT_S, wait_for
 
 
 def has_ended(process):
@@ -95,15 +96,20 @@ def test_an_interrupted_run_leaves_no_workers_and_resumes(tmp_path, pytestconfig
             assert "Traceback" not in run.communicate()[1]
         finally:
             run.kill()
-    assert subprocess.check_output(command, timeout=90, **options) == "[0, 1, 4, 9]\n"
+    assert subprocess.check_output(command, timeout=TIMEOUT_S, **options) == "[0, 1, 4, 9]\n"
     assert [len(starts(tmp_path, number)) for number in range(4)] == [1, 1, 2, 2]
 
 
-def test_a_dask_cluster_does_the_jobs_and_survives_a_killed_worker(tmp_path):
+def test_a_dask_cluster_does_the_jobs_and_survives_a_killed_worker(tmp_path, monkeypatch):
+    monkeypatch.setattr(executors, "CONNECT_TIMEOUT_S", TIMEOUT_S)
     jobs = [Job(number, tmp_path, "dies once" * (number == 2)) for number in range(12)]
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as cluster:
+    with (
+        # A quick worker must not take all the jobs of a slow one.
+        dask.config.set({"distributed.scheduler.work-stealing": False}),
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+    ):
         their_pids = {nanny.pid for nanny in cluster.workers.values()}
         results = run_jobs(square, jobs, int, keep_in=None, cluster=cluster.scheduler_address)
         with Client(cluster) as client, pytest.raises(InputError, match=r"install.*scheduler"):

@@ -25,7 +25,7 @@ def square(job):
     if job.fault == "always dies" or (job.fault == "dies once" and first_time):
         os.kill(os.getpid(), signal.SIGKILL)
     if job.fault == "hangs once" and first_time:
-        time.sleep(120)
+        time.sleep(3600)
     if job.fault == "refuses":
         raise InputError("grid.m: no buses")
     return job.number**2

@@ -1,10 +1,14 @@
 """`reefdispatch study`, as its users run it."""
 
 import csv
+import os
+import pickle
 import shutil
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import get_args
+from unittest.mock import patch
 
 import pandapower
 import pytest
@@ -15,6 +19,7 @@ from reefdispatch.contract.operation import Algorithm
 from reefdispatch.errors import InputError
 from tests.data import nets
 from tests.support.processes import REEFDISPATCH
+from tests.support.waiting import TIMEOUT_S
 
 CASE = "ieee57-wind-solar-hydro"
 SMALL = {"runs": 2, "evaluations": 600}
@@ -37,6 +42,22 @@ def first(tmp_path_factory):
     done = subprocess.run([*REEFDISPATCH, "study", CASE, *flags], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return out, done
+
+
+class WorkerThread(ThreadPoolExecutor):
+    """Takes its jobs pickled, as a worker process does, but needs no seconds to start."""
+
+    def submit(self, *call):
+        return super().submit(*pickle.loads(pickle.dumps(call)))
+
+
+@pytest.fixture(autouse=True)
+def workers_in_this_process(monkeypatch):
+    """Only `first` has worker processes. tests/parallel has more."""
+    monkeypatch.setattr("reefdispatch.parallel.jobs.local_executor", lambda _: WorkerThread(1))
+    monkeypatch.setattr("reefdispatch.parallel.executors.CONNECT_TIMEOUT_S", TIMEOUT_S)
+    with patch.dict(os.environ):  # A worker changes it.
+        yield
 
 
 @pytest.fixture
@@ -97,9 +118,8 @@ def test_results_do_not_depend_on_the_workers(first, tmp_path, no_report):
     expected = without_seconds(read_runs(first[0]))
     study([CASE], **SMALL, self_tuning=True, out=tmp_path / "one", workers=1)
     assert without_seconds(read_runs(tmp_path / "one")) == expected
-    with LocalCluster(
-        n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as dask:
+    loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=2, processes=False, **loopback) as dask:
         study([CASE], **SMALL, self_tuning=True, out=tmp_path, cluster=dask.scheduler_address)
     assert without_seconds(read_runs(tmp_path)) == expected
 
