@@ -2,16 +2,15 @@
 
 import numpy as np
 import pytest
-from pypower.api import ppoption, runopf, runpf
+from pypower.api import runpf
 from pypower.idx_brch import BR_STATUS, PF, PT, QF, QT, RATE_A
 from pypower.idx_bus import BUS_I, VA, VM, VMAX, VMIN
 from pypower.idx_gen import GEN_BUS, PG, PMAX, PMIN, QG, QMAX, QMIN, VG
 
 from reefdispatch import load_scenario, solve
+from tests.data import nets
+from tests.grid import optima
 from tests.grid.samples import DATA, pypower_case
-
-QUIET = ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-10)
-NAMES = sorted(path.stem for path in DATA.glob("*.m") if path.stem != "cut_off_load")
 
 
 def dispatched(name, **overrides):
@@ -28,7 +27,7 @@ def power_flow(case, dispatch):
     for row, unit in zip(rows, dispatch.setpoints.generators, strict=True):
         assert unit.bus == case["gen"][row, GEN_BUS]
         case["gen"][row, [PG, QG, VG]] = unit.p_mw, unit.q_mvar, unit.vm_pu
-    result, converged = runpf(case, QUIET)
+    result, converged = runpf(case, optima.QUIET)
     assert converged
     return result, rows
 
@@ -39,14 +38,12 @@ def flows_mva(branch):
     )
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", optima.CASES)
 def test_the_dispatch_is_as_cheap_as_pypowers_and_keeps_its_limits(name):
     case, dispatch = pypower_case(DATA / f"{name}.m"), dispatched(name)
-    optimum = runopf(pypower_case(DATA / f"{name}.m"), QUIET)
 
-    assert optimum["success"]
     assert dispatch.status == "secure"
-    assert dispatch.cost.total == pytest.approx(optimum["f"], rel=2e-5)
+    assert dispatch.cost.total == pytest.approx(optima.stored("pypower", name), rel=2e-5)
 
     result, rows = power_flow(case, dispatch)
     bus, branch, gen, planned = (
@@ -63,6 +60,11 @@ def test_the_dispatch_is_as_cheap_as_pypowers_and_keeps_its_limits(name):
     assert within(bus[:, VMIN], bus[:, VM], bus[:, VMAX], 1e-4)
     rated = branch[branch[:, RATE_A] > 0]
     assert within(0, flows_mva(rated), rated[:, RATE_A], 0.01)
+
+
+def test_the_stored_optima_are_the_other_solvers_own():
+    assert optima.stored("pypower", "plain") == pytest.approx(optima.by_pypower("plain"))
+    assert optima.stored("pandapower", "plain") == pytest.approx(optima.by_pandapower(nets.build()))
 
 
 def test_the_angle_limit_binds():

@@ -10,6 +10,7 @@ from reefdispatch import InputError, load_scenario, solve
 from reefdispatch.grid.from_pandapower import write_setpoints
 from reefdispatch.grid.read import read_net
 from tests.data import nets
+from tests.grid import optima
 from tests.grid.balance import run_pandapower
 
 pytestmark = pytest.mark.filterwarnings("ignore:tap_dependency_table is missing")
@@ -38,18 +39,12 @@ def confirmed(net, overrides=None):
     return dispatch
 
 
-def opf_cost(net):
-    # It does not converge across a vector group's phase shift, which costs nothing.
-    pp.runopp(net, init="flat", calculate_voltage_angles=False, delta=1e-8, numba=False)
-    return net.res_cost
-
-
 @pytest.mark.parametrize("quirk", nets.QUIRKS)
 def test_pandapower_confirms_the_dispatch_and_finds_none_cheaper(quirk):
     dispatch = confirmed(nets.build(quirk))
 
-    if quirk != "two_external_grids":  # Its OPF frees the second angle, unlike its power flow.
-        assert dispatch.cost.total == pytest.approx(opf_cost(nets.build(quirk)), rel=2e-5)
+    if quirk in optima.NETS:
+        assert dispatch.cost.total == pytest.approx(optima.stored("pandapower", quirk), rel=2e-5)
 
 
 def test_taps_shunts_and_curtailment_are_written_back():
@@ -86,7 +81,7 @@ def test_cigre_mv_with_costs_and_limits_in_the_net():
     pp.create_poly_cost(net, 0, "ext_grid", 50)
     pp.create_poly_costs(net, net.sgen.index, "sgen", 10)
 
-    assert confirmed(net).cost.total == pytest.approx(opf_cost(net), rel=2e-5)
+    assert confirmed(net).cost.total == pytest.approx(optima.by_pandapower(net), rel=2e-5)
 
 
 def test_oberrhein_with_costs_and_limits_in_the_scenario():
