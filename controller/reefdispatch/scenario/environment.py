@@ -1,6 +1,7 @@
 """Settings from variables named `REEFDISPATCH_<KEY>` and `REEFDISPATCH_<TABLE>__<KEY>`."""
 
 import logging
+import os
 from difflib import get_close_matches
 
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
@@ -33,6 +34,8 @@ def variable_name(keys: Keys) -> str:
 
 
 def environment_layer() -> Layer:
+    if not any(name.upper().startswith(_PREFIX) for name in os.environ):
+        return Layer(ENVIRONMENT, {})  # Looking for each key takes as long as loading a small grid.
     values = EnvSettingsSource(_Variables)()
     settings = {key: value for key, value in values.items() if key not in _FILE_ONLY}
     return Layer(ENVIRONMENT, _settings_only(settings, ()))
