@@ -15,7 +15,9 @@ PAGE = (Path(__file__).parents[1] / "docs" / "library.md").read_text()
 def test_the_documented_example_runs_and_pandapower_confirms_it(monkeypatch):
     # A count ends the search, so the machine's speed cannot. Numba would compile for seconds.
     example = re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1]
-    example, budgets = re.subn(r"budget_s=\d+", "budget_s=600, evaluations=2000", example)
+    counted = "budget_s=600, evaluations=2000, refine=True"
+    example, budgets = re.subn(r"budget_s=\d+", counted, example)
+    monkeypatch.setenv("REEFDISPATCH_SOLVER__REFINE", "false")  # For the solve that only prints.
     monkeypatch.setattr(pandapower, "runpp", partial(pandapower.runpp, numba=False))
     names = {}
     exec(example, names)

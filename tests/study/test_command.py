@@ -4,7 +4,6 @@ import csv
 import os
 import pickle
 import shutil
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import get_args
@@ -14,11 +13,12 @@ import pandapower
 import pytest
 from distributed import LocalCluster
 
+from reefdispatch.cli import main
 from reefdispatch.cli.study import study
 from reefdispatch.contract.operation import Algorithm
 from reefdispatch.errors import InputError
+from tests.commands import call
 from tests.data import nets
-from tests.support.processes import REEFDISPATCH
 from tests.support.waiting import TIMEOUT_S
 
 CASE = "ieee57-wind-solar-hydro"
@@ -39,7 +39,7 @@ def without_seconds(rows):
 def first(tmp_path_factory):
     out = tmp_path_factory.mktemp("study")
     flags = ["--runs=2", "--evaluations=600", "--self-tuning", "--workers=2", f"--out={out}"]
-    done = subprocess.run([*REEFDISPATCH, "study", CASE, *flags], capture_output=True, text=True)
+    done = call(main, "study", CASE, *flags)
     assert done.returncode == 0, done.stderr
     return out, done
 
@@ -47,8 +47,8 @@ def first(tmp_path_factory):
 class WorkerThread(ThreadPoolExecutor):
     """Takes its jobs pickled, as a worker process does, but needs no seconds to start."""
 
-    def submit(self, *call):
-        return super().submit(*pickle.loads(pickle.dumps(call)))
+    def submit(self, *work):
+        return super().submit(*pickle.loads(pickle.dumps(work)))
 
 
 @pytest.fixture(autouse=True)
