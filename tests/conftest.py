@@ -38,6 +38,7 @@ ORDER = (
     "tests/study/test_command.py",
     "tests/grid/test_solved",
     "tests/search/test_paper_cases.py",
+    "tests/control/",
     "tests/cli/",
     "",
 )

@@ -1,14 +1,15 @@
 """One controller serves all of these tests. Each starts a new run of the clock."""
 
 import json
-import subprocess
 from datetime import datetime
 
 import pytest
 
+from reefdispatch.cli import main
+from tests.commands import call
 from tests.service.samples import at, outcome
 from tests.support.brokers import Embedded
-from tests.support.processes import REEFDISPATCH, Processes
+from tests.support.processes import Processes
 from tests.support.recorder import Recorder
 from tests.support.site import Site
 from tests.support.waiting import wait_for
@@ -95,8 +96,8 @@ def test_an_algorithm_is_a_savings_baseline(site):
 def test_a_past_interval_is_solved_again_to_the_same_setpoints(site):
     site.begin(hour=20.5, first_hour=21)
     then = site.dispatch(21)
-    command = [*REEFDISPATCH, "history", "--state", site.state, "--json", "--solve", then["id"]]
-    again = subprocess.run(command, capture_output=True, text=True, check=True)
+    again = call(main, "history", "--state", site.state, "--json", "--solve", then["id"])
+    assert again.returncode == 0
     assert json.loads(again.stdout)["setpoints"] == then["setpoints"]
     assert "warning" not in again.stderr
 

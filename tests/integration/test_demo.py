@@ -9,6 +9,8 @@ from signal import SIGINT, SIGKILL, SIGTERM
 import psutil
 import pytest
 
+from reefsim.cli import main
+from tests.commands import call
 from tests.support.processes import REEFSIM
 from tests.support.site import scrape
 from tests.support.waiting import wait_for
@@ -80,23 +82,33 @@ def test_a_child_that_dies_is_reported(processes):
     assert_all_end(children)
 
 
+@pytest.fixture
+def refusal(tmp_path, monkeypatch):
+    """What the demo says as it refuses to start. It needs no process of its own for that."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+
+    def of(*options):
+        done = call(main, "demo", "--mqtt-port", 0, "--http-port", 0, *options)
+        assert (done.returncode, done.stdout) == (2, "")
+        return done.stderr
+
+    return of
+
+
 @pytest.mark.parametrize("option", ["--mqtt-port", "--http-port"])
-def test_a_port_in_use_is_named(processes, option):
+def test_a_port_in_use_is_named(refusal, option):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        started = demo(processes, option, port)
-        assert started.wait() == 2
-    assert f"port {port} on 127.0.0.1 cannot be used: address already in use" in started.stderr
-    assert option in started.stderr
+        words = refusal(option, port)
+    assert f"port {port} on 127.0.0.1 cannot be used: address already in use" in words
+    assert option in words
 
 
 @pytest.mark.parametrize(
     ("options", "words"), [(["bad.toml"], "bad.toml"), (["--replay", "bad.csv"], "bad.csv: line 2")]
 )
-def test_bad_input_is_refused_before_anything_starts(processes, options, words):
-    (processes.folder / "bad.toml").write_text("grid = ")
-    (processes.folder / "bad.csv").write_text("time,load_scale\n2024-01-01T00:00Z,much\n")
-    started = demo(processes, *options)
-    assert (started.wait(), started.stdout) == (2, "")
-    assert words in started.stderr
-    assert "Traceback" not in started.stderr
+def test_bad_input_is_refused_before_anything_starts(refusal, tmp_path, options, words):
+    (tmp_path / "bad.toml").write_text("grid = ")
+    (tmp_path / "bad.csv").write_text("time,load_scale\n2024-01-01T00:00Z,much\n")
+    assert words in refusal(*options)

@@ -2,21 +2,23 @@
 
 import csv
 import json
-import subprocess
-import sys
+import os
 from dataclasses import replace
 from datetime import timedelta
+from unittest.mock import patch
 
 import pytest
+from distributed import LocalCluster
 
 from reefdispatch.scenario.load import load_scenario
 from reefsim.backtest.run import stretches
 from reefsim.backtest.stretch import run_stretch
 from reefsim.backtest.summary import describe, summarise
+from reefsim.cli import main
 from reefsim.script import read_script
+from tests.commands import call
 from tests.reefsim.cases import START, WIND_AND_LOAD, lossless, scenario_of
-from tests.support.processes import REEFSIM, Processes
-from tests.support.waiting import TIMEOUT_S, free_port, is_listening
+from tests.support.waiting import TIMEOUT_S
 
 HOUR = timedelta(hours=1)
 COUNTED = "[solver]\nevaluations = 1000\nrefine = false\n[backtest]\nbudget_s = 600\n"
@@ -123,13 +125,12 @@ def test_a_stretch_does_not_depend_on_those_before_it(tmp_path):
 
 
 def command(*arguments):
-    words = [*REEFSIM, "backtest", *map(str, arguments)]
-    return subprocess.run(words, capture_output=True, text=True, timeout=3 * TIMEOUT_S, check=False)
+    return call(main, "backtest", *arguments)
 
 
-def test_the_command_reports_resumes_and_gives_the_same_on_a_cluster(tmp_path):
+def test_the_command_reports_resumes_and_gives_the_same_on_a_cluster(tmp_path, monkeypatch):
     replayed(tmp_path, [(1 + n / 20, 50, 20 * n) for n in range(4)], "stretch_hours = 2")
-    out, port = tmp_path / "out", free_port()
+    out = tmp_path / "out"
     arguments = tmp_path / "case.toml", "--json", "--out", out
     local = command(*arguments, "--workers", 1)
     assert local.returncode == 0, local.stderr
@@ -144,18 +145,13 @@ def test_the_command_reports_resumes_and_gives_the_same_on_a_cluster(tmp_path):
     assert (out / "report.html").read_text().count("data:image/png") == 4
 
     next((out / "progress").glob("*.json")).unlink()
-    with Processes(tmp_path) as processes:
-        address, dask = f"tcp://127.0.0.1:{port}", (sys.executable, "-m")
-        quiet = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-        scheduler = processes.start(
-            "scheduler", *dask, "distributed.cli.dask_scheduler", "--port", port, *quiet
-        )
-        for _ in range(2):
-            processes.start(
-                "worker", *dask, "distributed.cli.dask_worker", address, "--no-nanny", *quiet
-            )
-        scheduler.wait_for(lambda: is_listening(port))
-        resumed = command(*arguments, "--cluster", address)
+    loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    monkeypatch.setattr("reefdispatch.parallel.executors.CONNECT_TIMEOUT_S", TIMEOUT_S)
+    with (
+        patch.dict(os.environ),  # A worker changes it. tests/parallel has worker processes.
+        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as dask,
+    ):
+        resumed = command(*arguments, "--cluster", dask.scheduler_address)
     assert "resuming: 2 of 4 hours are already done" in resumed.stderr
     again = json.loads(resumed.stdout)
     assert sum(each in summary["stretches"] for each in again["stretches"]) == 1

@@ -1,19 +1,18 @@
 import csv
 import io
 import json
-import subprocess
 
 import pytest
 
+from reefdispatch.cli import main
 from reefdispatch.service.journal.database import FILE_NAME, Journal
 from reefdispatch.service.journal.history import write_csv
+from tests.commands import call
 from tests.service.samples import JournalledLog, at, outcome
-from tests.support.processes import REEFDISPATCH
 
 
 def history(state, *options):
-    command = [*REEFDISPATCH, "history", "--state", state, *options]
-    return subprocess.run(command, capture_output=True, text=True, check=False)
+    return call(main, "history", "--state", state, *options)
 
 
 @pytest.fixture
