@@ -14,7 +14,9 @@ from typing import NamedTuple
 from reefdispatch.contract.clock import Clock
 from reefdispatch.contract.conditions import Conditions
 from reefdispatch.contract.messages import ClockMessage, SetpointsMessage
-from reefdispatch.control import Controller, Now, actions, events
+from reefdispatch.control import actions, events
+from reefdispatch.control.clock import Now
+from reefdispatch.control.controller import Controller
 from reefdispatch.control.records import Memory
 from reefdispatch.scenario.load import load_scenario
 from reefdispatch.service.journal.origin import fingerprint

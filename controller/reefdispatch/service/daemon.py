@@ -13,7 +13,9 @@ from reefdispatch.contract import messages
 from reefdispatch.contract.clock import Clock
 from reefdispatch.contract.conditions import Conditions
 from reefdispatch.contract.messages import ClockMessage, Outcome, SetpointsMessage, StatusMessage
-from reefdispatch.control import Controller, Now, actions, events
+from reefdispatch.control import actions, events
+from reefdispatch.control.clock import Now
+from reefdispatch.control.controller import Controller
 from reefdispatch.control.events import Event, SolverRole
 from reefdispatch.forecast import REFUSALS
 from reefdispatch.scenario.model import Scenario

@@ -7,7 +7,9 @@ from datetime import datetime
 
 from reefdispatch.contract.clock import END_OF_TIME, Clock
 from reefdispatch.contract.messages import ClockMessage
-from reefdispatch.control import Controller, Now, actions, events
+from reefdispatch.control import actions, events
+from reefdispatch.control.clock import Now
+from reefdispatch.control.controller import Controller
 from reefdispatch.control.events import Event
 from reefdispatch.control.records import Entry
 from reefdispatch.scenario.model import Scenario
