@@ -16,7 +16,7 @@ from tests.support.site import scrape
 from tests.support.waiting import wait_for
 
 COMPILING_S = 600
-QUICK = "--set", "solver.evaluations=300"
+QUICK = "--set", "solver.evaluations=300", "--set", "solver.refine=false"
 
 
 def demo(processes, *options):

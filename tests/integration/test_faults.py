@@ -107,12 +107,13 @@ def test_bad_messages_are_counted_and_displace_no_reading(site):
     site.begin(hour=0.3)
     wait_until_subscribed(site)
     lines = site.controller.stderr.count("\n")
+    least = {}
     for reason, payload in bad.items():
         name, count = f"rejected_messages_total {reason}", 2 if reason == "too_large" else 30
-        before = site.metric(name)
+        least[name] = site.metric(name) + count
         for _ in range(count):
             site.publish("conditions", payload)
-        wait_for(lambda name=name, least=before + count: site.metric(name) >= least, name)
+    wait_for(lambda: all(site.metric(name) >= least[name] for name in least), "all to be counted")
     site.set_clock(0.5)
     assert site.dispatch(1)["status"] == "secure"
     assert "intruder" not in site.get("/metrics")[1]

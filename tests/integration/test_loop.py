@@ -18,7 +18,9 @@ def test_an_hour_is_dispatched_applied_and_counted(processes, broker):
             *("--set", "controller.lead_minutes=0.001"),
         )
         simulator.wait_for(lambda: site.on("outcome"), "the hour to begin")
-        site.start_controller("--set", "solver.evaluations=300", scenario=SCENARIO)
+        site.start_controller(
+            "--set", "solver.evaluations=300", "--set", "solver.refine=false", scenario=SCENARIO
+        )
         outcome = site.wait_for("outcome", lambda outcome: outcome["dispatch_id"])
         dispatch = site.wait_for("setpoints", lambda sent: sent["id"] == outcome["dispatch_id"])
         realised = pytest.approx(outcome["cost"]["total"])
