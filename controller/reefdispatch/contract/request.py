@@ -48,3 +48,5 @@ class Decision(Message):
     baseline: Setpoints
     """The merit order for the same interval."""
     grid: GridState
+    finished: bool = True
+    """False if the deadline cut the solve short, or it is still under way."""

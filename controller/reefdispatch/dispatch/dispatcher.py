@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from reefdispatch.arrays import Floats
 from reefdispatch.contract.dispatch import (
@@ -18,19 +18,21 @@ from reefdispatch.contract.operation import Algorithm, SolverSettings
 from reefdispatch.contract.request import Decision, Request
 from reefdispatch.deadline import Deadline
 from reefdispatch.dispatch.blame import blame
-from reefdispatch.dispatch.judge import Judge, Plan
+from reefdispatch.dispatch.candidate import Candidate
 from reefdispatch.dispatch.merit_order import merit_order
-from reefdispatch.dispatch.outages import GivenUp
-from reefdispatch.dispatch.stages import Solve
+from reefdispatch.dispatch.result import CarryOver, Result, Verdict
+from reefdispatch.dispatch.stages import solve
+from reefdispatch.dispatch.task import Task
 from reefdispatch.forecast import nominal
+from reefdispatch.powerflow.circuit import Circuit
 from reefdispatch.problem import Assessment, Problem
 from reefdispatch.problem.describe import grid_state_of, setpoints_of, voltages_of
-from reefdispatch.refine import ipopt
-from reefdispatch.refine.optimum import Optimum
+from reefdispatch.refine import ipopt, linear
 from reefdispatch.scenario.model import Scenario
 from reefdispatch.search.driver import minimise
 
 _WARM_UP_S = 1.0
+_UNTIMED = {"budget_s": None}
 
 
 class Dispatcher:
@@ -43,7 +45,8 @@ class Dispatcher:
         self._solver = solver or scenario.settings.solver
         self._operating = operating and scenario.settings.operation.enabled
         self._runs_on = operating  # From interval to interval, even with `[operation]` off.
-        self._last_optimum: Optimum | None = None
+        self._carried = CarryOver()
+        self._carried_circuit: Circuit | None = None
 
     def warm_up(self) -> None:
         """Compile the kernel and load the solvers, so that no interval pays for it."""
@@ -51,47 +54,48 @@ class Dispatcher:
         request = Request(forecast=nominal(self._scenario), seed=0, budget_s=_WARM_UP_S)
         baseline = merit_order(self._problem(request))
         minimise(lambda rows: rows[:, 0], 1, algorithm=solver.algorithm, seed=0, evaluations=1)
+        linear.load()
         if solver.refine:
             ipopt.load()
         if self._runs_on:
             update = {"previous": setpoints_of(baseline), "evaluations": 1}
             self.dispatch(request.model_copy(update=update))
-            self._last_optimum = None
+            self._carried = CarryOver()
 
     def dispatch(
         self, request: Request, on_progress: Callable[[Decision], None] | None = None
     ) -> Decision:
         """The best dispatch within the request's budget. `on_progress` gets each best so far."""
-        interval = _Interval(self._problem, request)
-        deadline = Deadline(interval.began + (request.budget_s or math.inf))
-        solve = Solve(interval.judge, request, self._solver, interval.starts(), deadline)
+        interval = _Interval(self._problem, request, self._solver)
 
-        def decision() -> Decision:
-            report = SolverReport(
-                algorithm=self._solver.algorithm,
-                seed=request.seed,
-                evaluations=solve.search.evaluations,
-                seconds=0.0,
-                stages=list(solve.best.stages.values()),
-            )
-            return interval.decision(solve.best.plan, report, solve.refinement.given_up)
+        def report(best: Result) -> None:
+            if on_progress:
+                on_progress(interval.solved(best, finished=False))
 
-        with solve.best.watched(on_progress and (lambda: on_progress(decision()))):
-            solve.run(self._last_optimum)
-        self._last_optimum = solve.refinement.latest or self._last_optimum
-        final = decision()
+        # Without refinement nothing carries over, so that the request alone gives the result.
+        continues = self._solver.refine and self._carried_circuit is interval.problem.circuit
+        continues &= request.previous is not None or self._carried.unfinished is not None
+        task = interval.task(self._carried if continues else CarryOver(), report)
+        best = solve(task)
+        final = interval.solved(best, finished=not task.budget.was_hit)
+        self._carried_circuit = interval.problem.circuit
+        self._carried = CarryOver(
+            warm_start=best.warm_start or task.carried.warm_start,
+            margins_pu=best.margins.limits_pu,
+            unfinished=None if final.finished else best.incumbent.checked.settings,
+        )
         if self._runs_on:
             return final  # Messages stay small.
-        update = {"voltages": voltages_of(solve.best.plan.checked)}
+        update = {"voltages": voltages_of(best.incumbent.checked)}
         return final.model_copy(update={"dispatch": final.dispatch.model_copy(update=update)})
 
     def check(self, request: Request, setpoints: Setpoints) -> Decision:
         """Earlier setpoints, brought within the present bounds and checked, with no search."""
-        interval = _Interval(self._problem, request)
+        interval = _Interval(self._problem, request.model_copy(update=_UNTIMED), self._solver)
         return interval.unsearched(interval.problem.columns.read(setpoints), "previous")
 
     def merit_order(self, request: Request) -> Decision:
-        interval = _Interval(self._problem, request)
+        interval = _Interval(self._problem, request.model_copy(update=_UNTIMED), self._solver)
         return interval.unsearched(interval.baseline.settings, "merit_order")
 
     def rival(
@@ -121,33 +125,49 @@ class Dispatcher:
 
 
 class _Interval:
-    def __init__(self, problem_of: Callable[[Request], Problem], request: Request) -> None:
+    """One request's problem and baseline, and the decisions written for it."""
+
+    def __init__(
+        self, problem_of: Callable[[Request], Problem], request: Request, solver: SolverSettings
+    ) -> None:
         self.began = time.monotonic()
-        self._request = request
+        self._request, self._solver = request, solver
         self.problem = problem_of(request)
-        self.judge = Judge(self.problem)
         self.baseline = merit_order(self.problem)
         self._baseline_setpoints = setpoints_of(self.baseline)
 
-    def starts(self) -> list[Floats]:
-        """The last dispatch with the merit order's powers, then as it was; the merit order."""
-        if self._request.previous is None:
-            return [self.baseline.settings]
-        columns = self.problem.columns
-        last = columns.read(self._request.previous)
-        adapted = last.copy()
-        adapted[columns.p] = self.baseline.settings[columns.p]
-        return [adapted, last, self.baseline.settings]
+    def task(self, carried: CarryOver, report: Callable[[Result], None]) -> Task:
+        request = self._request
+        budget = Deadline(self.began + (request.budget_s or math.inf))
+        return Task(self.problem, request, self._solver, self.baseline, carried, budget, report)
+
+    def solved(self, best: Result, finished: bool) -> Decision:
+        report = SolverReport(
+            algorithm=self._solver.algorithm,
+            seed=self._request.seed,
+            evaluations=best.evaluations,
+            seconds=0.0,
+            stages=list(best.stages),
+        )
+        return self._decision(best.incumbent, report, best.set_aside, finished)
 
     def unsearched(self, settings: Floats, name: str) -> Decision:
+        task = self.task(CarryOver(), lambda _: None)
         report = SolverReport(algorithm=name, seed=self._request.seed, evaluations=0, seconds=0.0)
-        return self.decision(self.judge.plan(settings), report, {})
+        candidate = task.sample(task.check(settings, self.problem.controls))
+        return self._decision(candidate, report, {}, finished=True)
 
-    def decision(self, plan: Plan, report: SolverReport, given_up: GivenUp) -> Decision:
-        problem, checked = self.problem, plan.checked
+    def _decision(
+        self,
+        candidate: Candidate,
+        report: SolverReport,
+        set_aside: Mapping[str, Verdict],
+        finished: bool,
+    ) -> Decision:
+        problem, checked = self.problem, candidate.checked
         risk = None
-        if problem.confidence and plan.exposure:
-            risk = Risk(confidence=problem.confidence, achieved=plan.exposure.achieved)
+        if problem.confidence and candidate.risk:
+            risk = Risk(confidence=problem.confidence, achieved=candidate.risk.achieved)
         setpoints, grid = setpoints_of(checked), grid_state_of(checked)
         dispatch = Dispatch(
             status="secure" if checked.secure else "insecure",
@@ -158,12 +178,14 @@ class _Interval:
             ],
             setpoints=setpoints,
             violations=checked.violations,
-            outages=_verdicts(checked, given_up),
+            outages=_verdicts(checked, set_aside),
             switching=problem.wear and problem.wear.report(checked.settings),
             risk=risk,
             solver=report.model_copy(update={"seconds": time.monotonic() - self.began}),
         )
-        return Decision(dispatch=dispatch, baseline=self._baseline_setpoints, grid=grid)
+        return Decision(
+            dispatch=dispatch, baseline=self._baseline_setpoints, grid=grid, finished=finished
+        )
 
 
 def _saving(name: str, baseline: Assessment, cost: Cost, is_solved: bool) -> Saving:
@@ -175,11 +197,11 @@ def _saving(name: str, baseline: Assessment, cost: Cost, is_solved: bool) -> Sav
     )
 
 
-def _verdicts(checked: Assessment, given_up: GivenUp) -> list[OutageVerdict]:
+def _verdicts(checked: Assessment, set_aside: Mapping[str, Verdict]) -> list[OutageVerdict]:
     problem = checked.problem
     verdicts = dict.fromkeys(problem.outages, "secure")
     verdicts |= dict.fromkeys(problem.islanding, "islands_load")
-    verdicts |= {name: given_up.get(name, "insecure") for name in checked.broken_states if name}
+    verdicts |= {name: set_aside.get(name, "insecure") for name in checked.broken_states if name}
     return [
         OutageVerdict(id=name, verdict=verdicts[name])
         for name in problem.scenario.outages

@@ -1,66 +1,97 @@
-"""Among many outages, which ones a dispatch can secure together."""
+"""Contingency selection: outages that cannot be secured are set aside, to spare the rest."""
 
-from collections.abc import Callable
-from typing import Literal
+from dataclasses import replace
 
 from reefdispatch.deadline import Deadline
-from reefdispatch.problem import Assessment, Problem
+from reefdispatch.dispatch.result import Result, Verdict
+from reefdispatch.dispatch.task import Task
+from reefdispatch.problem import Assessment
 from reefdispatch.refine.continuous import attempt, optimise
 from reefdispatch.refine.model import Goal
 from reefdispatch.refine.most_outages import withstand_most
 from reefdispatch.refine.optimum import Optimum
-
-GivenUp = dict[str, Literal["unsecurable", "conflicts", "insecure"]]
 
 _SECOND_CHANCES = 3
 # Each is a share of the time then left. The rest goes to lowering the cost.
 _CHOOSING_SHARE, _EXPLAINING_SHARE, _TAKING_BACK_SHARE = 0.45, 0.55, 0.3
 
 
-class Triage:
-    """Gives up the outages that cannot be secured, so that they do not spoil the rest."""
+def set_aside_unsecurable(
+    task: Task, best: Result, relaxed: Optimum, deadline: Deadline
+) -> tuple[Result, Optimum]:
+    """Among a few outages: each that the relaxation breaks is tried alone."""
+    for name in relaxed.checked.broken_states:
+        if name is None or name in best.set_aside or name in best.securable:
+            continue
+        alone = task.problem.variant(outages=[name], controls=best.controls)
+        start = best.incumbent.checked.under(alone)
+        found = attempt(alone, start, deadline.share(0.4), Goal.MOST_ROOM)
+        if found and not found.checked.broken_states:
+            best = replace(best, securable=best.securable | {name})
+        elif found and found.solution.finished:
+            best = replace(best, set_aside={**best.set_aside, name: "unsecurable"})
+    # First their violations count for little. If that is not enough, they count for nothing.
+    kept = tuple(name for name in best.contingencies if name not in best.set_aside)
+    for contingencies in best.contingencies, kept:
+        if best.set_aside and set(relaxed.checked.broken_states) - set(best.set_aside):
+            best = replace(best, contingencies=contingencies)
+            problem = best.formulation()
+            start = relaxed.checked.under(problem)
+            relaxed = attempt(problem, start, deadline, Goal.LEAST_VIOLATING) or relaxed
+    return best, relaxed
 
-    def __init__(self, problem: Problem, on_optimum: Callable[[Assessment], object]) -> None:
-        self._problem, self._on_optimum = problem, on_optimum
+
+def select_contingencies(task: Task, best: Result, deadline: Deadline) -> Result:
+    """Among many: from the optimum of the intact grid to one that secures as many as it can."""
+    if best.relaxation is None or best.relaxation.checked.broken_states:
+        return best
+    more_to_do = len(best.controls.free_stepped) or task.problem.confidence
+    return _Selection(task, best).run(best.relaxation, deadline.share(0.7 if more_to_do else 1.0))
+
+
+class _Selection:
+    def __init__(self, task: Task, best: Result) -> None:
+        self._task, self._best = task, best
+        self._problem = best.formulation().variant(outages=task.problem.outages)
         self._securable: set[str] = set()
-        self.given_up: GivenUp = {}
+        self._set_aside: dict[str, Verdict] = {}
 
-    @property
-    def kept(self) -> list[str]:
-        return [name for name in self._problem.outages if name not in self.given_up]
-
-    def run(self, intact: Optimum, deadline: Deadline) -> Optimum | None:
-        """From the optimum of the intact grid to one that secures all that is `kept`."""
+    def run(self, intact: Optimum, deadline: Deadline) -> Result:
         # A point well inside the intact grid's limits withstands most outages as it is.
-        roomy = (self._most_room([], intact.checked, deadline) or intact).checked
-        safe = withstand_most(roomy.under(self._problem), deadline.share(_CHOOSING_SHARE))
+        interior = (self._most_room([], intact.checked, deadline) or intact).checked
+        safe = withstand_most(interior.under(self._problem), deadline.share(_CHOOSING_SHARE))
         self._note(safe)
-        self.given_up = {name: "insecure" for name in safe.broken_states if name}
+        self._set_aside = {name: "insecure" for name in safe.broken_states if name}
 
         alone_by = deadline.share(_EXPLAINING_SHARE)
-        for outage in self.given_up:
-            self._try_alone(outage, roomy, alone_by)
+        for outage in self._set_aside:
+            self._try_alone(outage, interior, alone_by)
         safe = self._take_back(safe, deadline.share(_TAKING_BACK_SHARE))
-        cheapest = optimise(self._problem.variant(outages=self.kept), safe, deadline)
-        if cheapest:
-            self._on_optimum(cheapest.checked)
-        return cheapest
+        cheapest = optimise(self._problem.variant(outages=self._kept), safe, deadline)
+        best = self._task.propose(self._best, cheapest.checked) if cheapest else self._best
+        return replace(
+            best, contingencies=tuple(self._kept), set_aside=self._set_aside, relaxation=cheapest
+        )
+
+    @property
+    def _kept(self) -> list[str]:
+        return [name for name in self._problem.outages if name not in self._set_aside]
 
     def _try_alone(self, outage: str, start: Assessment, deadline: Deadline) -> None:
         found = None if outage in self._securable else self._most_room([outage], start, deadline)
         if outage in self._securable:
-            self.given_up[outage] = "conflicts"
+            self._set_aside[outage] = "conflicts"
         elif found and found.solution.finished:  # Running out of time proves nothing.
-            self.given_up[outage] = "unsecurable"
+            self._set_aside[outage] = "unsecurable"
 
     def _take_back(self, safe: Assessment, deadline: Deadline) -> Assessment:
         """The linear programs are blind to a state with no solution, and may miss a close call."""
-        mildest_first = dict.fromkeys([*safe.unsolved_outages, *reversed(self.given_up)])
-        conflicts = [name for name in mildest_first if self.given_up[name] == "conflicts"]
+        mildest_first = dict.fromkeys([*safe.unsolved_outages, *reversed(self._set_aside)])
+        conflicts = [name for name in mildest_first if self._set_aside[name] == "conflicts"]
         for outage in conflicts[:_SECOND_CHANCES]:
-            found = self._most_room([*self.kept, outage], safe, deadline)
+            found = self._most_room([*self._kept, outage], safe, deadline)
             if found and not found.checked.broken_states:
-                del self.given_up[outage]
+                del self._set_aside[outage]
                 safe = found.checked
         return safe
 
@@ -75,6 +106,6 @@ class Triage:
         return found
 
     def _note(self, point: Assessment) -> None:
-        self._on_optimum(point)
+        self._best = self._task.propose(self._best, point)
         if None not in point.broken_states:
             self._securable |= set(self._problem.outages) - set(point.broken_states)

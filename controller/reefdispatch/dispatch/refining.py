@@ -1,14 +1,19 @@
-"""The interior-point method, as stages of one solve."""
+"""The stages that run the interior-point method: relax, round onto steps, try the neighbours."""
 
-from reefdispatch.arrays import Floats
+import math
+from dataclasses import replace
+
 from reefdispatch.deadline import Deadline
-from reefdispatch.dispatch.best import Best
-from reefdispatch.dispatch.judge import Plan
-from reefdispatch.dispatch.outages import GivenUp, Triage
-from reefdispatch.problem import Assessment, Problem
+from reefdispatch.dispatch.candidate import Candidate, has_many_outages
+from reefdispatch.dispatch.outages import set_aside_unsecurable
+from reefdispatch.dispatch.result import Result
+from reefdispatch.dispatch.securing import restore_margins
+from reefdispatch.dispatch.task import Task
+from reefdispatch.problem import Assessment
 from reefdispatch.refine.continuous import attempt, has_failed, optimise
 from reefdispatch.refine.model import Goal
 from reefdispatch.refine.optimum import Optimum
+from reefdispatch.refine.restoration import is_affordable, restore
 from reefdispatch.refine.steps import (
     better_neighbours,
     fix_at_once,
@@ -20,126 +25,137 @@ from reefdispatch.refine.steps import (
 _CORRECTIONS = 5
 _NEGLIGIBLE_GAP = 5e-6  # Of the cost.
 _NEGLIGIBLE_STEPS = 4  # Their wear.
+_SAME_OPTIMUM = 1e-5  # A relative difference in cost.
+_RELAXING_SHARE = 0.85  # The rest is for restoring feasibility from an iterate that is cut short.
 
 
-def better_of(one: Optimum, other: Optimum) -> Optimum:
-    return min(one, other, key=lambda found: (not is_on_steps(found), found.checked.fitness))
+def relax_last_dispatch(task: Task, best: Result, deadline: Deadline) -> Result:
+    """From where IPOPT got to in the solve before, which spares it most of its iterations."""
+    if deadline.passed:
+        return best
+    start = task.carried.warm_start or Assessment(best.formulation(), task.starts[0])
+    return _relax(task, best, start, deadline)
 
 
-class Refinement:
-    def __init__(self, best: Best, working: Problem, deadline: Deadline) -> None:
-        self._best, self._judge, self._deadline = best, best.judge, deadline
-        self.working = working  # With margins, and without the outages that were given up.
-        self.given_up: GivenUp = {}
-        self._tried: set[str] = set()
-        self.latest: Optimum | None = None
+def relax_next_start(task: Task, best: Result, deadline: Deadline) -> Result:
+    if not best.starts or deadline.passed:
+        return best
+    start = Assessment(best.formulation(), best.starts[0])
+    return _relax(task, replace(best, starts=best.starts[1:]), start, deadline)
 
-    def relax(self, start: Floats | Optimum) -> Optimum | None:
-        """The optimum with taps and shunts free to stand between steps."""
-        if self._deadline.passed:
-            return None
-        with self._best.stage("interior_point"):
-            relaxed = optimise(self.working, self._near(start), self._deadline)
-            if relaxed and relaxed.checked.broken_states and not self._judge.gives_up_outages:
-                relaxed = self._set_aside_hopeless(relaxed)
-            if relaxed and is_on_steps(relaxed):
-                self._offer(relaxed)
-        return relaxed
 
-    def secure_outages(self, intact: Optimum) -> Optimum | None:
-        everything = self.working.variant(outages=self._judge.problem.outages)
-        triage = Triage(everything, self._best.offer)
-        more_to_do = len(everything.controls.free_stepped) or self._judge.error
-        with self._best.stage("outages"):
-            found = triage.run(intact, self._deadline.share(0.7 if more_to_do else 1.0))
-        self.given_up, self.working = triage.given_up, everything.variant(outages=triage.kept)
-        return found
+def round_relaxation(task: Task, best: Result, deadline: Deadline) -> Result:
+    """Onto real steps, in ever slower and better ways, while there is a gap to close."""
+    if (relaxed := best.relaxation) is None or best.rounded or deadline.passed:
+        return best
+    unrounded = task.as_candidate(relaxed.checked)
+    if relaxed.solution.finished:
+        unrounded = task.sample(unrounded)
+    best = replace(best, margins=best.margins.fitted_to(unrounded, task.look_ahead))
+    is_infeasible = relaxed.solution.finished and relaxed.checked.broken_states
+    if is_affordable(problem := best.formulation()) and not is_infeasible:
+        point = restore(problem, relaxed.checked.settings, deadline, relaxed.checked.voltages)
+        best = task.propose(best, point)
+    if not relaxed.solution.finished:
+        return best
+    for fix in fix_at_once, fix_step_by_step:
+        if found := fix(best.formulation(), relaxed, deadline):
+            best, found = _correct(task, best, found, relaxed, deadline)
+            best = _with_rounded(best, found)
+        if not _is_improvable(best) or deadline.passed:
+            break
+    return best
 
-    def onto_steps(self, relaxed: Optimum) -> Optimum:
-        if self._deadline.passed:
-            return relaxed
-        with self._best.stage("interior_point"):
-            self.working = self._judge.guard(self.working, Plan(self._judge, relaxed.checked))
-            stepped = relaxed
-            for fix in fix_at_once, fix_step_by_step:
-                if found := fix(self.working, relaxed, self._deadline):
-                    found = self._hold(found, relaxed)
-                    stepped = found if stepped is relaxed else better_of(stepped, found)
-                if not self._is_improvable(stepped, relaxed):
-                    break
-        return stepped
 
-    def at_steps(self, settings: Floats, voltages: Floats | None) -> Optimum | None:
-        """The optimum with the taps and shunts that these settings have."""
-        with self._best.stage("interior_point"):
-            pinned = with_steps(self.working, settings)
-            found = optimise(pinned, Assessment(pinned, settings, voltages), self._deadline)
-            return found and self._hold(found, found)
+def optimise_at_searched_steps(task: Task, best: Result, deadline: Deadline) -> Result:
+    if not best.starts or best.relaxation is None or deadline.passed:
+        return best
+    pinned = with_steps(best.formulation(), best.starts[0])
+    start = Assessment(pinned, best.starts[0], best.relaxation.checked.voltages)
+    best = replace(best, starts=())
+    if found := optimise(pinned, start, deadline):
+        best = _with_rounded(*_correct(task, best, found, found, deadline))
+    return best
 
-    def try_neighbours(self, stepped: Optimum, relaxed: Optimum) -> None:
-        if self._is_improvable(stepped, relaxed):
-            with self._best.stage("neighbours"):
-                for better in better_neighbours(self.working, stepped, relaxed, self._deadline):
-                    self._hold(better, better)
 
-    def _set_aside_hopeless(self, relaxed: Optimum) -> Optimum:
-        """So that a listed outage that cannot be secured does not spoil the other states."""
-        for name in relaxed.checked.broken_states:
-            if name is None or name in self._tried:
-                continue
-            self._tried.add(name)
-            alone = self._judge.problem.variant(outages=[name])
-            start = self._best.plan.checked.under(alone)
-            found = attempt(alone, start, self._deadline.share(0.4), Goal.MOST_ROOM)
-            if found and found.checked.broken_states and found.solution.finished:
-                self.given_up[name] = "unsecurable"
-        # First their violations count for little. If that is not enough, they count for nothing.
-        kept = [name for name in self.working.outages if name not in self.given_up]
-        for outages in self.working.outages, kept:
-            if self.given_up and set(relaxed.checked.broken_states) - set(self.given_up):
-                self.working = self.working.variant(outages=outages, hopeless=self.given_up)
-                start, goal = relaxed.checked.under(self.working), Goal.LEAST_VIOLATING
-                relaxed = attempt(self.working, start, self._deadline, goal) or relaxed
-        return relaxed
+def try_neighbours(task: Task, best: Result, deadline: Deadline) -> Result:
+    relaxed, rounded = best.relaxation, best.rounded
+    if not (relaxed and rounded and _is_improvable(best)) or deadline.passed:
+        return best
+    for better in better_neighbours(best.formulation(), rounded, relaxed, deadline):
+        best, _ = _correct(task, best, better, better, deadline)
+    return replace(best, relaxation=None)
 
-    def _hold(self, found: Optimum, near: Optimum) -> Optimum:
-        """Offer a result found from `near`; correct what it lacks in security or confidence."""
-        for corrections_left in range(_CORRECTIONS, -1, -1):
-            if has_failed(found) and found.solution.finished:
-                steps = with_steps(self.working, found.checked.settings)
-                found = attempt(steps, near, self._deadline, Goal.LEAST_VIOLATING) or found
-            plan = self._offer(found)
-            if not corrections_left or self._deadline.passed:
+
+def _relax(task: Task, best: Result, start: Assessment | Optimum, deadline: Deadline) -> Result:
+    problem = best.formulation()
+    until = deadline.share(_RELAXING_SHARE) if is_affordable(problem) else deadline
+    if (relaxed := optimise(problem, start, until)) is None:
+        return replace(best)
+    is_finished = relaxed.solution.finished
+    if is_finished and relaxed.checked.broken_states and not has_many_outages(task.problem):
+        best, relaxed = set_aside_unsecurable(task, best, relaxed, deadline)
+    if best.warm_start is None and (relaxed.solution.solved or not is_finished):
+        best = replace(best, warm_start=relaxed)
+    if is_on_steps(relaxed):
+        best = task.propose(best, relaxed.checked)
+    fitness = relaxed.checked.fitness
+    if any(math.isclose(fitness, known, rel_tol=_SAME_OPTIMUM) for known in best.known_optima):
+        return replace(best)
+    known = (*best.known_optima, fitness)
+    return replace(best, relaxation=relaxed, rounded=None, known_optima=known)
+
+
+def _correct(
+    task: Task, best: Result, found: Optimum, near: Optimum, deadline: Deadline
+) -> tuple[Result, Optimum]:
+    """Offer an optimum found from `near`, and adjust the margins until it is secure and safe."""
+    for corrections_left in range(_CORRECTIONS, -1, -1):
+        if has_failed(found):
+            steps = with_steps(best.formulation(), found.checked.settings)
+            found = attempt(steps, near, deadline, Goal.LEAST_VIOLATING) or found
+        best, candidate = _offer(task, best, found)
+        if not corrections_left:
+            break
+        if found.checked.broken_states:
+            is_spoilt = set(candidate.checked.broken_states) - set(best.set_aside)
+            if not (is_spoilt and best.margins) or deadline.passed:
                 break
-            if found.checked.broken_states:
-                is_spoilt = set(plan.checked.broken_states) - set(self.given_up)
-                if not (is_spoilt and self._judge.is_guarding):
-                    break
-                self.working = self._judge.ease(self.working)
-            elif any(plan.lacks):
-                self.working = self._judge.guard(self.working, plan, only_tighter=True)
-                near = found
-            else:
-                break
-            if (again := fix_at_once(self.working, near, self._deadline)) is None:
-                break
-            found = again
-        return found
+            best = replace(best, margins=best.margins.halved())
+        elif any(candidate.shortfall) and not deadline.passed:
+            best = replace(best, margins=best.margins.widened_for(candidate, task.look_ahead))
+            best, near = restore_margins(task, best, candidate, deadline), found
+        else:
+            break
+        if (again := fix_at_once(best.formulation(), near, deadline)) is None:
+            break
+        found = again
+    return best, found
 
-    def _is_improvable(self, stepped: Optimum, relaxed: Optimum) -> bool:
-        """Other steps can gain no more than the gap to the relaxed optimum."""
-        if self._deadline.passed or not len(self.working.controls.free_stepped):
-            return False
-        wear, gap = self.working.wear, stepped.checked.fitness - relaxed.checked.fitness
-        negligible = _NEGLIGIBLE_GAP * abs(relaxed.checked.objective)
-        if wear:
-            negligible += _NEGLIGIBLE_STEPS * wear.dollars_per_step.max(initial=0.0) / wear.hours
-        return gap > negligible or not is_on_steps(stepped)
 
-    def _near(self, start: Floats | Optimum) -> Assessment | Optimum:
-        return start if isinstance(start, Optimum) else Assessment(self.working, start)
+def _offer(task: Task, best: Result, found: Optimum) -> tuple[Result, Candidate]:
+    if found.solution.solved and found.goal is Goal.CHEAPEST:
+        best = replace(best, warm_start=found)
+    candidate = task.check(found.checked, best.controls)
+    if candidate.might_beat(best.incumbent) or not found.checked.broken_states:
+        best, candidate = task.offer(best, candidate), task.sample(candidate)
+    return task.offer(best, candidate), candidate
 
-    def _offer(self, found: Optimum) -> Plan:
-        if found.solution.solved and found.goal is Goal.CHEAPEST:
-            self.latest = found
-        return self._best.offer(found.checked)
+
+def _with_rounded(best: Result, found: Optimum) -> Result:
+    rivals = best.rounded or found, found
+    better = min(rivals, key=lambda each: (not is_on_steps(each), each.checked.fitness))
+    return replace(best, rounded=better)
+
+
+def _is_improvable(best: Result) -> bool:
+    """Other steps can gain no more than the gap to the relaxed optimum."""
+    relaxed, rounded = best.relaxation, best.rounded
+    if relaxed is None or not len(best.controls.free_stepped):
+        return False
+    if rounded is None or not is_on_steps(rounded):
+        return True
+    negligible = _NEGLIGIBLE_GAP * abs(relaxed.checked.objective)
+    if wear := relaxed.checked.problem.wear:
+        negligible += _NEGLIGIBLE_STEPS * wear.dollars_per_step.max(initial=0.0) / wear.hours
+    return rounded.checked.fitness - relaxed.checked.fitness > negligible

@@ -1,9 +1,10 @@
-"""How a dispatch fares under forecast error, and the margins that would make it hold.
+"""Chance-constraint margins, and the confidence achieved, from sampled forecast errors.
 
 The intact grid is solved for samples of load and renewable power, as a plant would run: the
 reference makes up the difference, and units give up their voltage at a reactive limit.
 """
 
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,21 +12,24 @@ from scipy.special import ndtri
 
 from reefdispatch.arrays import Floats
 from reefdispatch.contract.dispatch import SECURE_TOLERANCE_PU
+from reefdispatch.deadline import Deadline
 from reefdispatch.forecast import available_mw
-from reefdispatch.powerflow.layout import CONVERGED, VIOLATION_MAX, WANTED, Limits, P, Q
+from reefdispatch.powerflow.layout import CONVERGED, VIOLATION_MAX, WANTED, P, Q
 from reefdispatch.problem import Assessment, Problem
 from reefdispatch.problem.states import with_terms
 
 _FAILURES_ALLOWED = 6  # With the confidence, this sets the number of samples.
 _SAMPLE_RANGE = 500, 20_000
+_BATCH = 256
 
 
 @dataclass(frozen=True, eq=False)
-class Exposure:
+class RiskEstimate:
     achieved: float
     """The share of samples in which every limit holds."""
     margins: Floats
     """How far to keep from each measurement's lower and upper bound, as two rows."""
+    seconds: float
 
 
 class ForecastError:
@@ -58,19 +62,26 @@ class ForecastError:
         self_limiting = problem.at.q[~intact.circuit.is_reference_bus]
         self._wanted = np.setdiff1d(intact.limits.watched, self_limiting).astype(np.uint32)
 
-    def exposure(self, plan: Assessment) -> Exposure:
+    def estimate(self, plan: Assessment, deadline: Deadline) -> RiskEstimate | None:
+        """None if the time runs out."""
+        began = time.monotonic()
         problem, limits, wanted = self._problem, self._state.limits, self._wanted
         margins = np.zeros((2, problem.at.size))
         if plan.measured is None:
-            return Exposure(0.0, margins)
+            return RiskEstimate(0.0, margins, 0.0)
         count, units = len(self._load_error), problem.renewable_units
         samples = np.hstack([np.tile(plan.settings, (count, 1)), self._load_error])
         samples[:, units] = np.minimum(samples[:, units], self._available_mw)
-        results = self._state.solve(samples, wanted, plan.voltages, tolerance_pu=1e-6)
+        results = np.empty((count, WANTED + len(wanted)))
+        for first in range(0, count, _BATCH):
+            if deadline.passed:
+                return None
+            rows = slice(first, first + _BATCH)
+            results[rows] = self._state.solve(samples[rows], wanted, plan.voltages, 1e-6)
         solved = results[:, CONVERGED] > 0
         achieved = float(np.mean(solved & (results[:, VIOLATION_MAX] <= SECURE_TOLERANCE_PU)))
         if not solved.any():
-            return Exposure(achieved, margins)
+            return RiskEstimate(achieved, margins, time.monotonic() - began)
 
         values = results[:, WANTED:] if solved.all() else results[solved, WANTED:]
         low, high = values.min(axis=0), values.max(axis=0)
@@ -81,13 +92,4 @@ class ForecastError:
             ordered = np.sort(values[:, at_risk], axis=0)
             low[at_risk], high[at_risk] = ordered[passed_over], ordered[-1 - passed_over]
         margins[:, wanted] = plan.measured[wanted] - low, high - plan.measured[wanted]
-        return Exposure(achieved, margins.clip(min=0.0))
-
-
-def tightened(limits: Limits, margins: Floats) -> Limits:
-    """Margins that do not fit between their bounds shrink until they do."""
-    room = 0.98 * (limits.upper - limits.lower)
-    fit = np.minimum(room / np.maximum(margins.sum(axis=0), 1e-12), 1.0)
-    return limits._replace(
-        lower=limits.lower + fit * margins[0], upper=limits.upper - fit * margins[1]
-    )
+        return RiskEstimate(achieved, margins.clip(min=0.0), time.monotonic() - began)

@@ -1,137 +1,96 @@
-"""The order of the stages in one solve."""
+"""The order of a solve.
 
-import math
+A stage takes the task, the best result so far and a deadline, and returns a result. It changes
+nothing that it is given. With nothing to do, it returns the very result that it was given.
+"""
+
 import time
+from collections.abc import Callable
+from dataclasses import replace
 
-from reefdispatch.arrays import Floats
-from reefdispatch.contract.operation import SolverSettings
-from reefdispatch.contract.request import Request
+from reefdispatch.contract.dispatch import Stage
 from reefdispatch.deadline import Deadline
-from reefdispatch.dispatch.best import Best
-from reefdispatch.dispatch.judge import Judge
-from reefdispatch.dispatch.refining import Refinement, better_of
-from reefdispatch.dispatch.searching import Search
+from reefdispatch.dispatch import outages, refining, searching, securing
+from reefdispatch.dispatch.candidate import has_many_outages
+from reefdispatch.dispatch.result import Result
+from reefdispatch.dispatch.task import Task
 from reefdispatch.problem import Assessment
-from reefdispatch.refine.optimum import Optimum
+
+StageFunction = Callable[[Task, Result, Deadline], Result]
 
 _SEARCHABLE_CONTROLS = 60
 _SEARCHABLE_BUSES = 200
-_SEARCH_SHARE = 0.2  # Of the time that is left, where refinement follows.
-_CANDIDATES_REFINED = 3
-_SEARCH_ROUNDS = 4
 _TIMED_OUTAGES = 16
-_SAME_OPTIMUM, _SAME_REGION = 1e-5, 2e-4  # Relative differences in cost.
+_WRITING_S = 0.002
 
 
-class Solve:
-    def __init__(
-        self,
-        judge: Judge,
-        request: Request,
-        settings: SolverSettings,
-        starts: list[Floats],
-        deadline: Deadline,
-    ) -> None:
-        self._judge, self._starts, self._refine = judge, starts, settings.refine
-        self._is_warm = request.previous is not None
-        began = time.monotonic()
-        self.best = Best(judge, starts[0])
-        guarded = judge.guard(judge.problem, self.best.plan)
-        # The last candidates will take as long to check, and the dispatch has to be written.
-        reserve_s = 3 * (time.monotonic() - began) + 2 * _outage_check_s(self.best.plan.checked)
-        self._deadline = deadline.earlier(0.002 + reserve_s)
-        # Margins taken at the merit order can be far from those that the optimum needs.
-        working = guarded if self._is_warm else judge.problem
-        if judge.gives_up_outages:
-            working = working.variant(outages=())
-        self.search = Search(self.best, request, settings)
-        self.refinement = Refinement(self.best, working, self._deadline)
-
-    def run(self, last_optimum: Optimum | None) -> None:
-        """`last_optimum` is from the interval before, and spares IPOPT most of its iterations."""
-        problem = self._judge.problem
-        with self.best.stage("start"):
-            for settings in self._starts[1:]:
-                self.best.offer(settings)
-        start: Floats | Optimum = self._starts[0]
-        if (
-            self._is_warm
-            and last_optimum
-            and last_optimum.checked.problem.circuit is problem.circuit
-        ):
-            start = last_optimum
-        if not problem.dimension:
-            self.refinement.given_up = dict.fromkeys(problem.outages, "unsecurable")
-        elif not self._refine:
-            self._search_alone()
-        elif (
-            problem.dimension > _SEARCHABLE_CONTROLS
-            or len(problem.grid.buses.ids) > _SEARCHABLE_BUSES
-            or self._judge.gives_up_outages
-        ):
-            self._refine_then_search_steps(start)
-        else:
-            self._search_then_refine(start)
-
-    def _search_alone(self) -> None:
-        """In rounds, where each round may show more outages that bind, or a need for margins."""
-        judge, working = self._judge, self.refinement.working
-        rounds = _SEARCH_ROUNDS if judge.gives_up_outages or judge.error or judge.ahead else 1
-        for left in range(rounds, 0, -1):
-            deadline = self._deadline.share(1 / left)
-            found = self.search.all_controls(working, self._starts, deadline, left)[0]
-            if left > 1 and not self._deadline.passed:
-                plan, known = judge.plan(found), working.outages
-                broken = [name for name in plan.checked.broken_states if name and name not in known]
-                working = judge.guard(working, plan, only_tighter=left < rounds)
-                # The two mildest, since the worst are the likeliest to be beyond any dispatch.
-                working = working.variant(outages=[*known, *broken[-2:]])
-
-    def _search_then_refine(self, start: Floats | Optimum) -> None:
-        seen: list[float] = []
-
-        def refine(candidate: Floats | Optimum) -> None:
-            if (relaxed := self.refinement.relax(candidate)) is None:
-                return
-            fitness = relaxed.checked.fitness
-            if not any(math.isclose(fitness, other, rel_tol=_SAME_OPTIMUM) for other in seen):
-                seen.append(fitness)
-                self.refinement.try_neighbours(self.refinement.onto_steps(relaxed), relaxed)
-
-        # The last interval's optimum is a few iterations away, so a short budget goes there first.
-        if self._is_warm:
-            refine(start)
-        refined = self.best.plan
-        deadline = self._deadline.share(_SEARCH_SHARE / 2 if seen else _SEARCH_SHARE)
-        best, *others = self.search.all_controls(self.refinement.working, self._starts, deadline)
-        fitness = refined.checked.fitness, self.best.plan.checked.fitness
-        is_sound = not refined.checked.broken_states and not any(refined.lacks)
-        if seen and is_sound and math.isclose(*fitness, rel_tol=_SAME_REGION):
-            return  # The search has found nothing better to refine.
-        # Neither the costs nor the power flow are convex, so another start may end lower.
-        for settings in [best, self._starts[-1], *others][:_CANDIDATES_REFINED]:
-            refine(settings)
-
-    def _refine_then_search_steps(self, start: Floats | Optimum) -> None:
-        refinement = self.refinement
-        relaxed = refinement.relax(start)
-        if self._judge.gives_up_outages and relaxed and not relaxed.checked.broken_states:
-            relaxed = refinement.secure_outages(relaxed)
-        if relaxed is None:
-            return
-        stepped = refinement.onto_steps(relaxed)
-        deadline = self._deadline.share(_SEARCH_SHARE)
-        settings = self.search.steps(refinement.working, relaxed.checked, deadline)
-        if settings is not None and (
-            found := refinement.at_steps(settings, relaxed.checked.voltages)
-        ):
-            stepped = better_of(stepped, found)
-        refinement.try_neighbours(stepped, relaxed)
+def stages_of(task: Task) -> list[tuple[str, StageFunction]]:
+    problem, search = task.problem, task.solver.algorithm
+    alone = problem.dimension > 0 and not task.solver.refine
+    refine = problem.dimension > 0 and task.solver.refine
+    many = refine and has_many_outages(problem)
+    buses = len(problem.grid.buses.ids)
+    small = refine and not many
+    small &= problem.dimension <= _SEARCHABLE_CONTROLS and buses <= _SEARCHABLE_BUSES
+    large = refine and not small
+    stages: list[tuple[bool, str, StageFunction]] = [
+        (True, "restoration", securing.restore_feasibility),
+        (True, "margins", securing.add_margins),
+        (large or (small and task.is_warm), "interior_point", refining.relax_last_dispatch),
+        (many, "outages", outages.select_contingencies),
+        (refine, "interior_point", refining.round_relaxation),
+        (alone, search, searching.search_alone),
+        (small, search, searching.search_for_starts),
+        (large, search, searching.search_steps),
+        (large, "interior_point", refining.optimise_at_searched_steps),
+        (refine, "neighbours", refining.try_neighbours),
+        *[
+            (small, "interior_point", refining.relax_next_start),
+            (small, "interior_point", refining.round_relaxation),
+            (small, "neighbours", refining.try_neighbours),
+        ]
+        * searching.IPOPT_STARTS,
+    ]
+    return [(name, stage) for applies, name, stage in stages if applies]
 
 
-def _outage_check_s(point: Assessment) -> float:
-    """How long all outages take to check, judged by a few of them."""
-    outages, began = point.problem.outages, time.monotonic()
-    sample = outages[:: len(outages) // _TIMED_OUTAGES + 1]
-    checked = point.under(point.problem.variant(outages=sample)).breaches
-    return (time.monotonic() - began) * (1 + len(outages)) / len(checked)
+def solve(task: Task) -> Result:
+    began = time.monotonic()
+    best = securing.best_start(task)
+    best = _recorded("start", best, best, time.monotonic() - began)
+    task.report(best)
+    check_s = _check_s(best.incumbent.checked)
+    for name, stage in stages_of(task):
+        # A stage's last candidate has yet to be checked and sampled, and the dispatch written.
+        risk, began = best.incumbent.risk, time.monotonic()
+        reserve_s = _WRITING_S + 2 * check_s + (risk.seconds if risk else 0.0)
+        if (result := stage(task, best, task.budget.earlier(reserve_s))) is not best:
+            best = _recorded(name, best, result, time.monotonic() - began)
+    return best
+
+
+def _recorded(name: str, before: Result, after: Result, seconds: float) -> Result:
+    """Adds up the time and the gain of a stage, which may run more than once."""
+    stages, now = {stage.name: stage for stage in after.stages}, after.incumbent.checked
+    earlier = stages.get(name)
+    if earlier and now is before.incumbent.checked:
+        stages[name] = earlier.model_copy(update={"seconds": earlier.seconds + seconds})
+    else:  # Stages are listed by their last gain, so the last has the final cost.
+        gain = before.incumbent.checked.cost.total - now.cost.total
+        stages.pop(name, None)
+        stages[name] = Stage(
+            name=name,
+            seconds=seconds + (earlier.seconds if earlier else 0.0),
+            cost=now.cost.total,
+            secure=now.secure,
+            gain_dollars_per_hour=gain + (earlier.gain_dollars_per_hour if earlier else 0.0),
+        )
+    return replace(after, stages=tuple(stages.values()))
+
+
+def _check_s(point: Assessment) -> float:
+    """How long a full check takes, judged by a few of the outages."""
+    names, began = point.problem.outages, time.monotonic()
+    sample = point.problem.variant(outages=names[:: len(names) // _TIMED_OUTAGES + 1])
+    checked = Assessment(sample, point.settings).breaches
+    return (time.monotonic() - began) * (1 + len(names)) / len(checked)

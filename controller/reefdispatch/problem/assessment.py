@@ -11,6 +11,7 @@ from reefdispatch.contract.dispatch import SECURE_TOLERANCE_PU, Cost, Violation
 from reefdispatch.problem.breach import NO_SOLUTION, Breach, breach_of, violations_of
 from reefdispatch.problem.collapse import collapse
 from reefdispatch.problem.problem import (
+    INSECURE_FITNESS,
     NO_SOLUTION_PU,
     PAPER_PENALTY,
     Evaluation,
@@ -93,6 +94,11 @@ class Assessment:
             return False
         states = chain([self.intact], map(self._breach, problem.outages))
         return all(breach.worst <= SECURE_TOLERANCE_PU for breach in states)
+
+    @property
+    def is_feasible(self) -> bool:
+        """Safely within the tolerance in every state. Load that is cut off does not count."""
+        return self.fitness < INSECURE_FITNESS
 
     @property
     def violation_pu(self) -> float:

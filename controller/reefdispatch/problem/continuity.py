@@ -8,7 +8,7 @@ import numpy as np
 from reefdispatch.arrays import Bools, Floats, Ints
 from reefdispatch.contract.dispatch import Setpoints, Switching
 from reefdispatch.contract.request import Forecast
-from reefdispatch.problem.controls import Controls
+from reefdispatch.problem.controls import Columns, Controls
 from reefdispatch.scenario.model import Scenario
 
 
@@ -44,6 +44,17 @@ def ramp_mw(scenario: Scenario) -> Floats:
     return scenario.ramp_mw_per_h * (scenario.interval / timedelta(hours=1))
 
 
+def reach_of(scenario: Scenario, columns: Columns) -> Floats:
+    """How far each setting can move in one interval."""
+    operation, reach = scenario.settings.operation, np.full(columns.count, np.inf)
+    reach[columns.p] = ramp_mw(scenario)
+    if operation.max_tap_steps is not None:
+        reach[columns.tap] = operation.max_tap_steps
+    if operation.max_shunt_steps is not None:
+        reach[columns.shunt] = operation.max_shunt_steps
+    return reach
+
+
 def continuing(
     scenario: Scenario, controls: Controls, forecast: Forecast, previous: Setpoints | None
 ) -> tuple[Controls, Wear]:
@@ -58,12 +69,7 @@ def continuing(
     for column, name in zip(columns.stepped, columns.stepped_ids, strict=True):
         last[column] = forecast.positions.get(name, last[column])
 
-    reach = np.full(columns.count, np.inf)
-    reach[columns.p] = ramp_mw(scenario)
-    if operation.max_tap_steps is not None:
-        reach[columns.tap] = operation.max_tap_steps
-    if operation.max_shunt_steps is not None:
-        reach[columns.shunt] = operation.max_shunt_steps
+    reach = reach_of(scenario, columns)
     known = np.flatnonzero(~np.isnan(last))
     controls = controls.narrowed(known, (last - reach)[known], (last + reach)[known])
 

@@ -26,7 +26,7 @@ from reefdispatch.powerflow.layout import (
     WANTED,
     Limits,
 )
-from reefdispatch.problem.continuity import Wear, continuing
+from reefdispatch.problem.continuity import Wear, continuing, reach_of
 from reefdispatch.problem.controls import Controls, equipment_controls
 from reefdispatch.problem.cores import in_halves
 from reefdispatch.problem.costs import CompensationCost, FuelCost, UncertaintyCost
@@ -41,7 +41,7 @@ INSECURE_FITNESS = 1e15
 NO_SOLUTION_PU = 1e3  # The violation that stands for a power flow with no solution.
 # A limit of the intact grid is broken for real, but one after an outage only if it comes.
 _INTACT_WEIGHT = 10.0
-_HOPELESS_WEIGHT = 0.01
+_DISCOUNTED_WEIGHT = 0.01
 
 _FIRM = 0.99  # The confidence in firm power, where the scenario gives none.
 _ROUNDING_PU = 1e-6
@@ -78,7 +78,7 @@ class Problem:
         self._all = outages_of(scenario, frozenset(forecast.out_of_service))
         self.circuit, self.islanding = self._all.intact, self._all.islanding
         self.outages = self._all.others
-        self.hopeless: frozenset[str] = frozenset()  # Outages whose violations count for little.
+        self.discounted: frozenset[str] = frozenset()  # Outages whose violations count for little.
         self.references = np.flatnonzero(self.circuit.topology.is_reference)
         self.start: Floats | None = None  # Voltages near the solution, if any are known.
 
@@ -86,11 +86,13 @@ class Problem:
         self.confidence = scenario.settings.operation.confidence if operating else None
         samples_mw = self._sample_renewables()
 
-        self.controls = self._controls()
+        self.controls = self._equipment = self._controls()
         self.columns = self.controls.columns
         self.wear: Wear | None = None
+        self._reach = np.full(self.columns.count, np.inf)
         if operating:
             self.controls, self.wear = continuing(scenario, self.controls, forecast, previous)
+            self._reach = reach_of(scenario, self.columns)
 
         self.fuel = FuelCost(grid.units, np.flatnonzero(self.circuit.topology.unit_on).tolist())
         expected_mw = dict(zip(self.renewable_units, samples_mw.mean(axis=1), strict=True))
@@ -120,7 +122,7 @@ class Problem:
         """Of that state's violations, where some cannot be avoided."""
         if outage is None:
             return _INTACT_WEIGHT
-        return _HOPELESS_WEIGHT if outage in self.hopeless else 1.0
+        return _DISCOUNTED_WEIGHT if outage in self.discounted else 1.0
 
     def fitness(self, population: Floats) -> Floats:
         return self.rank(self.evaluate(self.controls.decode(population)))
@@ -181,7 +183,7 @@ class Problem:
         controls: Controls | None = None,
         intact_limits: Limits | None = None,
         start: Floats | None = None,
-        hopeless: Iterable[str] = (),
+        discounted: Iterable[str] = (),
         fuel: FuelCost | None = None,
     ) -> "Problem":
         """The same interval with other outages, bounds or costs, or a better start."""
@@ -190,11 +192,34 @@ class Problem:
         other.controls = controls or self.controls
         other.intact = replace(self.intact, limits=intact_limits or self.intact.limits)
         other.start = self.start if start is None else start
-        other.hopeless, other.fuel = self.hopeless.union(hopeless), fuel or self.fuel
+        other.discounted, other.fuel = self.discounted.union(discounted), fuel or self.fuel
         return other
 
     def pinned(self, columns: Ints, values: Floats) -> "Problem":
         return self.variant(controls=self.controls.narrowed(columns, values, values))
+
+    def after(self, intervals: int) -> "Problem":
+        """The same conditions, with what ramps and step limits allow in that many intervals."""
+        limited = np.flatnonzero(np.isfinite(self._reach))
+        further = (intervals - 1) * self._reach[limited]
+        lower, upper = self.controls.lower[limited], self.controls.upper[limited]
+        controls = self._equipment.narrowed(limited, lower - further, upper + further)
+        other = self.variant(controls=controls)
+        other.intact = other._intact_state()
+        return other
+
+    def intervals_to(self, settings: Floats) -> int:
+        """How many it takes to get there, counting this one."""
+        limited = np.isfinite(self._reach) & (self._reach > 0)
+        beyond = np.maximum(self.controls.lower - settings, settings - self.controls.upper)
+        beyond -= SECURE_TOLERANCE_PU * self.columns.per_unit
+        return 1 + int(np.ceil(beyond[limited] / self._reach[limited]).max(initial=0.0))
+
+    def towards(self, settings: Floats) -> Controls:
+        """The bounds within which this interval brings those settings one interval nearer."""
+        limited = np.flatnonzero(np.isfinite(self._reach))
+        later = (self.intervals_to(settings) - 1) * self._reach[limited]
+        return self.controls.narrowed(limited, settings[limited] - later, settings[limited] + later)
 
     def _solve_states(self, settings: Floats) -> Floats:
         """The kernel's summary, by state and candidate."""

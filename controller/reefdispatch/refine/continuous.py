@@ -19,9 +19,9 @@ def optimise(problem: Problem, near: Assessment | Optimum, deadline: Deadline) -
         and near.checked.broken_states
     ):
         return attempt(problem, near, deadline, Goal.LEAST_VIOLATING)
-    strict = attempt(problem, near, deadline.share(0.9), Goal.CHEAPEST)
+    strict = attempt(problem, near, deadline, Goal.CHEAPEST)
     if has_failed(strict) and isinstance(near, Optimum):  # A warm start can jam.
-        strict = attempt(problem, near.checked, deadline.share(0.6), Goal.CHEAPEST) or strict
+        strict = attempt(problem, near.checked, deadline, Goal.CHEAPEST) or strict
     if not has_failed(strict):
         return strict
     if len(problem.fuel.valve_unit):
@@ -35,7 +35,10 @@ def optimise(problem: Problem, near: Assessment | Optimum, deadline: Deadline) -
 
 
 def has_failed(found: Optimum | None) -> bool:
-    return found is not None and not found.solution.solved and bool(found.checked.broken_states)
+    """It ran to its end, and found no feasible point."""
+    if found is None or found.solution.solved or not found.solution.finished:
+        return False
+    return bool(found.checked.broken_states)
 
 
 def attempt(

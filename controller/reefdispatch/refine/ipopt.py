@@ -1,9 +1,10 @@
 """IPOPT, built once for each structure of program, and stopped in time."""
 
 import time
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import median_low
 from typing import Any
 
 import casadi as ca
@@ -33,10 +34,7 @@ _WARM_OPTIONS = {
     "mu_strategy": "adaptive",
     "max_iter": 30,
 }
-# Neither building nor IPOPT's own set-up can be interrupted, so neither starts without this much
-# time in hand, for each variable and row.
-_BUILD_S = 3e-5
-_SET_UP_S = 2e-5
+_OVERHEAD = 1000  # What any program costs to build or set up, in variables and rows.
 _KEPT_SOLVERS = 8
 _KEPT_SIZE = 150_000  # Their variables and rows together.
 
@@ -50,6 +48,27 @@ class Solution:
     finished: bool  # It was not cut short by the deadline.
 
 
+class _Pace:
+    """How long a step that cannot be interrupted takes here, judged by the last few times."""
+
+    def __init__(self, first_guess_s: float) -> None:
+        self._seconds_each = deque([first_guess_s], maxlen=5)
+
+    def fits(self, size: int, deadline: Deadline) -> bool:
+        seconds_each = median_low(self._seconds_each)
+        if deadline.allows(seconds_each * (size + _OVERHEAD)):
+            return True
+        # Or one slow spell could rule the step out for good.
+        self._seconds_each.append(0.9 * seconds_each)
+        return False
+
+    def note(self, size: int, seconds: float) -> None:
+        self._seconds_each.append(seconds / (size + _OVERHEAD))
+
+
+_building, _setting_up = _Pace(2e-5), _Pace(1e-5)
+
+
 class _Watch(ca.Callback):  # type: ignore[misc]
     """Stops IPOPT when one more iteration might end past the deadline."""
 
@@ -60,6 +79,7 @@ class _Watch(ca.Callback):  # type: ignore[misc]
 
     def arm(self, deadline: Deadline) -> None:
         self._deadline, self._last, self._longest_s = deadline, time.monotonic(), 0.0
+        self.set_up_s: float | None = None
 
     def get_n_in(self) -> int:
         return int(ca.nlpsol_n_out())
@@ -69,8 +89,11 @@ class _Watch(ca.Callback):  # type: ignore[misc]
 
     def eval(self, _: Any) -> list[int]:
         now = time.monotonic()
-        self._longest_s, self._last = max(0.9 * self._longest_s, now - self._last), now
-        return [int(self._deadline.left_s < 1.5 * self._longest_s)]
+        seconds, self._last = now - self._last, now
+        if self.set_up_s is None:
+            self.set_up_s = seconds
+        self._longest_s = max(0.9 * self._longest_s, seconds)
+        return [int(not self._deadline.allows(1.5 * self._longest_s))]
 
 
 class _Solver:
@@ -100,17 +123,9 @@ _solvers: OrderedDict[bytes, _Solver] = OrderedDict()
 
 def solve(program: Program, deadline: Deadline, warm: Solution | None = None) -> Solution | None:
     """None if there is no time to begin. `warm` is a solution of a program much like this one."""
-    structure = program.structure
-    needed_s = program.size * (_SET_UP_S + _BUILD_S * (structure not in _solvers))
-    if deadline.left_s < needed_s:
+    solver = _solver_for(program, deadline)
+    if solver is None or not _setting_up.fits(program.size, deadline):
         return None
-    solver = _solvers.pop(structure, None) or _Solver(program)
-    _solvers[structure] = solver
-    while len(_solvers) > 1 and (
-        len(_solvers) > _KEPT_SOLVERS or sum(kept.size for kept in _solvers.values()) > _KEPT_SIZE
-    ):
-        _solvers.popitem(last=False)
-
     arguments = {
         "x0": program.start,
         "p": program.constants,
@@ -129,6 +144,8 @@ def solve(program: Program, deadline: Deadline, warm: Solution | None = None) ->
         }
     solver.watch.arm(deadline)
     result = ipopt(**arguments)
+    if solver.watch.set_up_s is not None:
+        _setting_up.note(program.size, solver.watch.set_up_s)
     return Solution(
         x=np.array(result["x"].nonzeros()),
         bound_multipliers=np.array(result["lam_x"].nonzeros()),
@@ -136,6 +153,22 @@ def solve(program: Program, deadline: Deadline, warm: Solution | None = None) ->
         solved=ipopt.stats()["success"],
         finished=ipopt.stats()["return_status"] != "User_Requested_Stop",
     )
+
+
+def _solver_for(program: Program, deadline: Deadline) -> _Solver | None:
+    """It is built even with no time left to run it, since the next solve will find it kept."""
+    structure, began = program.structure, time.monotonic()
+    if (solver := _solvers.pop(structure, None)) is None:
+        if not _building.fits(program.size, deadline):
+            return None
+        solver = _Solver(program)
+        _building.note(program.size, time.monotonic() - began)
+    _solvers[structure] = solver
+    while len(_solvers) > 1 and (
+        len(_solvers) > _KEPT_SOLVERS or sum(kept.size for kept in _solvers.values()) > _KEPT_SIZE
+    ):
+        _solvers.popitem(last=False)
+    return solver
 
 
 def load() -> None:

@@ -45,11 +45,21 @@ class LinearProgram:
             len(upper), lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data
         )
 
+    def bound(self, variables: Ints, lower: Floats, upper: Floats) -> None:
+        self._highs.changeColsBounds(len(variables), variables, lower, upper)
+
     def solve(self, deadline: Deadline) -> Floats | None:
         """The best feasible point found in time, if any."""
         limit_s = self._highs.getRunTime() + max(deadline.left_s, 0.0)
         self._highs.setOptionValue("time_limit", limit_s)
         self._highs.run()
+        if self._highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+            deadline.hit()
         if self._highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
         return np.array(self._highs.getSolution().col_value)
+
+
+def load() -> None:
+    """Set HiGHS up now, rather than within the first budget."""
+    LinearProgram(np.ones(1), 0.0, 1.0).solve(Deadline())

@@ -31,7 +31,7 @@ def solve_linearised(
     reach, turn_s = _FIRST_REACH, 3 * check_s
     for _ in range(_MAX_LINEARISATIONS):
         began = time.monotonic()
-        if deadline.left_s < turn_s:
+        if not deadline.allows(turn_s):
             break
         # A state with no solution has no slopes, so it enters in full.
         exact = tuple(dict.fromkeys([*exact, *point.unsolved_outages]))[:MAX_EXACT_OUTAGES]

@@ -36,7 +36,7 @@ def withstand_most(point: Assessment, deadline: Deadline) -> Assessment:
     states = [None, *problem.outages]
     violation = np.array([point.broken_states.get(name, 0.0) + 0.05 for name in states])
     for reach in _REACHES:
-        if deadline.left_s < turn_s or not best.broken_states or point.measured is None:
+        if not best.broken_states or point.measured is None or not deadline.allows(turn_s):
             break
         began = time.monotonic()
         cuts = linearise(point, _effects(point, deadline), _MAX_SLOPES, deadline)

@@ -47,7 +47,7 @@ def solve_once(
     # Voltages that break limits by far are a worse start than flat ones.
     voltages = point.voltages if point.intact.worst < 0.1 else None
     settings, renewables = point.settings.copy(), problem.renewable_units
-    if point.problem.forecast is not problem.forecast:
+    if point.problem.forecast != problem.forecast:
         # Beyond its samples, an uncertainty cost has no curvature to guide Newton's method.
         settings[renewables] = [np.median(cost.available_mw) for cost in problem.uncertainty]
     earlier = near if isinstance(near, Optimum) else None
@@ -65,9 +65,13 @@ def solve_once(
     controls = problem.controls
     settings = model.settings(solution.x).clip(controls.lower, controls.upper)
     checked = Assessment(problem, settings, model.voltages(solution.x))
+    # An iterate that was cut short keeps its program's shape, so that it can be resumed.
+    stressed = watched
+    if solution.finished:
+        stressed = _stressed(checked, exact) | (watched & (earlier is not None))
     return Optimum(
         checked=checked,
-        stressed=_stressed(checked, exact) | (watched & (earlier is not None)),
+        stressed=stressed,
         solution=solution,
         goal=goal,
         structure=structure,

@@ -100,7 +100,7 @@ def better_neighbours(
     tried = {controls.nearest(best.checked.settings)[stepped].astype(int).tobytes()}
     while len(tried) < _MAX_NEIGHBOURS:
         for column in _promising(stepped, best, relaxed):
-            if deadline.left_s < best.seconds:
+            if not deadline.allows(best.seconds):
                 return
             settings = best.checked.settings.copy()
             settings[column] += np.sign(best.pull[column])
