@@ -48,6 +48,10 @@ def round_relaxation(task: Task, best: Result, deadline: Deadline) -> Result:
     """Onto real steps, in ever slower and better ways, while there is a gap to close."""
     if (relaxed := best.relaxation) is None or best.rounded or deadline.passed:
         return best
+    is_final = relaxed.solution.solved and relaxed.checked.is_feasible and not relaxed.watches
+    needs_margins = task.problem.confidence or task.look_ahead
+    if is_final and not (len(best.controls.free_stepped) or needs_margins):
+        return replace(best, rounded=relaxed)  # There are no steps or margins to find.
     unrounded = task.as_candidate(relaxed.checked)
     if relaxed.solution.finished:
         unrounded = task.sample(unrounded)

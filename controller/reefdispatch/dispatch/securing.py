@@ -48,7 +48,10 @@ def _look_further(task: Task, best: Result, problem: Problem, deadline: Deadline
     This interval's bounds then leave it one interval nearer, whatever wear or violation that costs.
     """
     here = best.incumbent.checked.under(problem)
-    target = restore(problem.after(_ANY_INTERVALS), here.settings, deadline, afresh=True)
+    unlimited = problem.after(_ANY_INTERVALS)
+    target = restore(unlimited, here.settings, deadline)
+    if _broken(target) >= _broken(here):
+        target = restore(unlimited, target.settings, deadline, afresh=True)
     too_few = 0
     while _broken(target) < _broken(here) and not deadline.passed:
         if (enough := problem.intervals_to(target.settings)) <= too_few + 1:

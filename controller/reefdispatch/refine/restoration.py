@@ -30,12 +30,13 @@ _WIDEST_PU = 10.0  # Stands in for a range with no end.
 _CURVATURE_PU = 0.05  # A violation that one step may add, and the next will remove.
 # Distances from a limit, which `typical_size` scales.
 _NEAR_PU = 1.0  # It is linearised.
-_LIKELY_PU = 0.1  # It is in the program from the start.
+_LIKELY_PU = 0.03  # It is in the program from the start.
 _BACK_OFF_PU = 0.01  # Room for what the linearisation misses.
 # Against one pu of violation.
 _BACK_OFF_PRICE = 0.02
 _MOVE_PRICE = 1e-4  # For a control's whole range.
-_SWITCHING_PRICE = 1e-4  # For one step.
+_POWER_PRICE = 1e-2  # For one pu.
+_SWITCHING_PRICE = 2e-4  # For one step.
 _SAMPLES = 128
 _MAX_SLOPES = 120_000
 
@@ -148,20 +149,22 @@ class _Step:
         steps = np.flatnonzero(is_step)
         self._steps = steps[np.argsort(-np.abs(self._effect[:, steps]).sum(axis=0), kind="stable")]
 
-        # The cost only breaks ties: no move pays for itself.
-        dearer = cuts.cost_slope * self._unit
-        dearer *= 0.9 * _MOVE_PRICE / max(np.abs(dearer).max(), 1e-12)
-        move = _MOVE_PRICE + is_step * _SWITCHING_PRICE
+        # Power is dear to move, and the cost only breaks ties: no move pays for itself.
+        is_power = np.isin(columns, [*problem.columns.p, *problem.columns.curtail])
+        move = np.where(is_step, _SWITCHING_PRICE, _MOVE_PRICE)
+        move[is_power] = _POWER_PRICE * (self._unit / problem.columns.per_unit[columns])[is_power]
+        per_unit = cuts.cost_slope * problem.columns.per_unit[columns] * is_power
+        dearer = 0.9 * move * per_unit / max(np.abs(per_unit).max(), 1e-12)
         self._prices = np.concatenate(
             [move + dearer, move - dearer, _BACK_OFF_PRICE / size, weight]
         )
         most = np.concatenate([*room, back_off, np.full(len(size), np.inf)])
-        self._most, self._back_off = most, back_off
+        self._most, self._weight = most, weight
         self._program = LinearProgram(self._prices, 0.0, most)
         self._add_rows(np.flatnonzero(self._excess > -_LIKELY_PU * size))
 
     def solve(self, deadline: Deadline) -> Floats | None:
-        """With no switching if that will do, and else by diving.
+        """With no switching if that will do, and else by diving. None if no move would help.
 
         A dive rounds the strongest fractional move, and lets the rest make up for it.
         """
@@ -169,9 +172,11 @@ class _Step:
         none = np.zeros(len(switching))
         self._program.bound(switching, none, none)
         found = self._solve_relaxed(deadline)
-        if found and np.any(self._excess + self._effect @ found[1] > self._back_off + 1e-6):
+        if found and self._violation(found[1]) > 1e-5:
             self._program.bound(switching, none, self._most[switching])
             found = self._solve_relaxed(deadline)
+        if found and self._violation(found[1]) > (1 - _PROGRESS) * self._violation(0 * found[1]):
+            return None
         while found is not None:
             price, moves = found
             fractional = self._steps[np.abs(moves - moves.round())[self._steps] > 1e-4]
@@ -181,6 +186,9 @@ class _Step:
                 return settings
             found = self._round(fractional[0], moves[fractional[0]], price, deadline)
         return None
+
+    def _violation(self, moves: Floats) -> float:
+        return float(self._weight @ np.maximum(self._cuts.excess + self._effect @ moves, 0.0))
 
     def _round(
         self, control: int, move: float, price: float, deadline: Deadline
