@@ -10,6 +10,15 @@ from reefdispatch.problem import Problem
 
 DATA = Path(__file__).parent / "data"
 PLAIN = DATA / "plain.m"
+CASES = "ieee57-wind", "ieee57-wind-solar", "ieee57-wind-solar-hydro"
+
+# Where ieee57-wind's optimum has them. Holding them leaves two taps and the shunts to be rounded.
+_HELD = {31: 7, 37: 3, 41: -5, 46: 0, 54: -10, 58: -3, 59: -3, 65: -2, 66: -5, 71: -4, 73: 1}
+FEW_TAPS = {
+    f"taps.branch-{branch}.{end}_position": position
+    for branch, position in (_HELD | {76: -1, 80: -1}).items()
+    for end in ("min", "max")
+}
 
 
 def problem_of(source, settings=None):

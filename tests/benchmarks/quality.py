@@ -14,8 +14,8 @@ from reefdispatch.problem import Problem
 from reefdispatch.refine.continuous import optimise
 from reefdispatch.refine.steps import is_on_steps
 from reefsim.plant import Plant
+from tests.problems import CASES
 
-CASES = "ieee57-wind", "ieee57-wind-solar", "ieee57-wind-solar-hydro"
 OTHER_LOADS = 0.4, 0.55, 0.7, 0.8, 0.95
 BRANCHINGS = 30
 

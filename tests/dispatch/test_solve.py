@@ -5,7 +5,7 @@ import pytest
 from reefdispatch import load_scenario, solve
 from reefdispatch.dispatch import Dispatcher
 from reefsim.plant import Plant
-from tests.problems import PLAIN, request_for
+from tests.problems import CASES, FEW_TAPS, PLAIN, request_for
 
 
 def broken_in_pandapower(scenario, dispatch, **options):
@@ -21,7 +21,7 @@ def broken_in_pandapower(scenario, dispatch, **options):
     }
 
 
-@pytest.mark.parametrize("name", ["ieee57-wind", "ieee57-wind-solar", "ieee57-wind-solar-hydro"])
+@pytest.mark.parametrize("name", CASES)
 def test_it_reaches_the_best_known_cost(name):
     scenario = load_scenario(name)
     dispatch = solve(scenario, evaluations=5000)
@@ -34,7 +34,7 @@ def test_it_reaches_the_best_known_cost(name):
 
 
 def test_the_strict_case_blames_low_voltage_after_branch_50():
-    scenario = load_scenario("ieee57-strict")
+    scenario = load_scenario("ieee57-strict", FEW_TAPS)
     dispatch = solve(scenario, evaluations=2000)
     worst = dispatch.violations[0]
     assert (dispatch.status, worst.outage, worst.kind) == ("insecure", "branch-50", "vm_min")
@@ -47,7 +47,7 @@ def test_the_strict_case_blames_low_voltage_after_branch_50():
 
 
 def test_each_verdict_on_every_outage_holds_in_pandapower():
-    scenario = load_scenario("ieee57-wind", {"outages": "all", "load_scale": 0.6})
+    scenario = load_scenario("ieee57-wind", FEW_TAPS | {"outages": "all", "load_scale": 0.6})
     dispatch = solve(scenario, evaluations=200)
     verdicts = {outage.id: outage.verdict for outage in dispatch.outages}
     assert list(verdicts) == list(scenario.outages)
@@ -68,7 +68,7 @@ def test_an_outage_that_cannot_be_secured_does_not_spoil_the_others():
 
 
 def test_releasing_voltages_after_an_outage_is_cheaper_and_holds():
-    scenario = load_scenario("ieee57-wind", {"limits.outage_reactive_limits": "release"})
+    scenario = load_scenario("ieee57-wind", FEW_TAPS | {"limits.outage_reactive_limits": "release"})
     dispatch = solve(scenario, evaluations=3000)
     assert dispatch.status == "secure"
     assert broken_in_pandapower(scenario, dispatch, enforce_q_limits=True) == set()
@@ -102,7 +102,7 @@ def test_progress_only_ever_gets_better_and_ends_at_the_result():
     assert seen[-1].dispatch.setpoints == final.dispatch.setpoints
 
 
-def test_a_hopeless_listed_outage_does_not_spoil_the_others():
+def test_an_unsecurable_listed_outage_does_not_spoil_the_others():
     scenario = load_scenario("ieee57-wind", {"outages": "branch-8,branch-50,branch-48"})
     dispatch = solve(scenario, evaluations=500)
     assert {outage.id: outage.verdict for outage in dispatch.outages} == {

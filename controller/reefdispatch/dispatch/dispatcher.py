@@ -28,6 +28,7 @@ from reefdispatch.powerflow.circuit import Circuit
 from reefdispatch.problem import Assessment, Problem
 from reefdispatch.problem.describe import grid_state_of, setpoints_of, voltages_of
 from reefdispatch.refine import ipopt, linear
+from reefdispatch.refine.restoration import is_affordable, restore
 from reefdispatch.scenario.model import Scenario
 from reefdispatch.search.driver import minimise
 
@@ -52,13 +53,17 @@ class Dispatcher:
         """Compile the kernel and load the solvers, so that no interval pays for it."""
         solver = self._solver
         request = Request(forecast=nominal(self._scenario), seed=0, budget_s=_WARM_UP_S)
-        baseline = merit_order(self._problem(request))
+        problem = self._problem(request)
+        start = merit_order(problem)
         minimise(lambda rows: rows[:, 0], 1, algorithm=solver.algorithm, seed=0, evaluations=1)
         linear.load()
         if solver.refine:
             ipopt.load()
         if self._runs_on:
-            update = {"previous": setpoints_of(baseline), "evaluations": 1}
+            # From secure setpoints, so that IPOPT is built for the program of an ordinary interval.
+            if is_affordable(problem):
+                start = restore(problem, start.settings, Deadline())
+            update = {"previous": setpoints_of(start), "evaluations": 1}
             self.dispatch(request.model_copy(update=update))
             self._carried = CarryOver()
 

@@ -94,7 +94,11 @@ def try_neighbours(task: Task, best: Result, deadline: Deadline) -> Result:
 def _relax(task: Task, best: Result, start: Assessment | Optimum, deadline: Deadline) -> Result:
     problem = best.formulation()
     until = deadline.share(_RELAXING_SHARE) if is_affordable(problem) else deadline
-    if (relaxed := optimise(problem, start, until)) is None:
+    if _is_known_infeasible(task, best):  # IPOPT would take long to find that out again.
+        relaxed = attempt(problem, start, until, Goal.LEAST_VIOLATING)
+    else:
+        relaxed = optimise(problem, start, until)
+    if relaxed is None:
         return replace(best)
     is_finished = relaxed.solution.finished
     if is_finished and relaxed.checked.broken_states and not has_many_outages(task.problem):
@@ -108,6 +112,11 @@ def _relax(task: Task, best: Result, start: Assessment | Optimum, deadline: Dead
         return replace(best)
     known = (*best.known_optima, fitness)
     return replace(best, relaxation=relaxed, rounded=None, known_optima=known)
+
+
+def _is_known_infeasible(task: Task, best: Result) -> bool:
+    is_out_of_reach = best.controls is not task.problem.controls
+    return is_out_of_reach or bool(best.rounded and best.rounded.checked.broken_states)
 
 
 def _correct(

@@ -57,6 +57,13 @@ def search_for_starts(task: Task, best: Result, deadline: Deadline) -> Result:
     return replace(best, starts=(elite[0], task.merit_order.settings, *elite[1:])[:IPOPT_STARTS])
 
 
+def search_in_spare_time(task: Task, best: Result, deadline: Deadline) -> Result:
+    """Time that was too short for IPOPT still serves the search, which can stop at any moment."""
+    if not task.budget.was_hit or deadline.passed:
+        return best
+    return _search_all(task, best, deadline)[0]
+
+
 def search_steps(task: Task, best: Result, deadline: Deadline) -> Result:
     """Taps, shunts and valve points alone, near the relaxed optimum."""
     whole = best.formulation()

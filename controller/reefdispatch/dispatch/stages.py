@@ -50,6 +50,7 @@ def stages_of(task: Task) -> list[tuple[str, StageFunction]]:
             (small, "neighbours", refining.try_neighbours),
         ]
         * searching.IPOPT_STARTS,
+        (small, search, searching.search_in_spare_time),
     ]
     return [(name, stage) for applies, name, stage in stages if applies]
 

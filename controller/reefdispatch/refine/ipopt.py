@@ -34,6 +34,8 @@ _WARM_OPTIONS = {
     "mu_strategy": "adaptive",
     "max_iter": 30,
 }
+# For each variable and row, until they have been timed.
+_BUILD_GUESS_S, _SET_UP_GUESS_S = 2e-5, 1e-5
 _OVERHEAD = 1000  # What any program costs to build or set up, in variables and rows.
 _KEPT_SOLVERS = 8
 _KEPT_SIZE = 150_000  # Their variables and rows together.
@@ -66,7 +68,7 @@ class _Pace:
         self._seconds_each.append(seconds / (size + _OVERHEAD))
 
 
-_building, _setting_up = _Pace(2e-5), _Pace(1e-5)
+_building, _setting_up = _Pace(_BUILD_GUESS_S), _Pace(_SET_UP_GUESS_S)
 
 
 class _Watch(ca.Callback):  # type: ignore[misc]
