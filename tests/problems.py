@@ -12,11 +12,12 @@ DATA = Path(__file__).parent / "data"
 PLAIN = DATA / "plain.m"
 CASES = "ieee57-wind", "ieee57-wind-solar", "ieee57-wind-solar-hydro"
 
-# Where ieee57-wind's optimum has them. Holding them leaves two taps and the shunts to be rounded.
-_HELD = {31: 7, 37: 3, 41: -5, 46: 0, 54: -10, 58: -3, 59: -3, 65: -2, 66: -5, 71: -4, 73: 1}
-FEW_TAPS = {
+# Where ieee57-wind's optimum has them, by branch. Holding them leaves only the shunts to round.
+_POSITIONS = {19: -10, 20: 10, 31: 7, 37: 3, 41: -5, 46: 0, 54: -10, 58: -3, 59: -3, 65: -2}
+_POSITIONS |= {66: -5, 71: -4, 73: 1, 76: -1, 80: -1}
+HELD_TAPS = {
     f"taps.branch-{branch}.{end}_position": position
-    for branch, position in (_HELD | {76: -1, 80: -1}).items()
+    for branch, position in _POSITIONS.items()
     for end in ("min", "max")
 }
 

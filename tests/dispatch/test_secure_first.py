@@ -7,7 +7,7 @@ from reefdispatch import load_scenario
 from reefdispatch.dispatch import Dispatcher
 from reefdispatch.problem import Problem
 from reefdispatch.refine.linear import LinearProgram
-from tests.problems import CASES, FEW_TAPS, PLAIN, outputs_mw, request_for
+from tests.problems import CASES, HELD_TAPS, PLAIN, outputs_mw, request_for
 
 
 def dispatcher_for(scenario, *, operating=False, refine=True):
@@ -112,7 +112,7 @@ def test_with_a_count_and_ample_time_the_machine_does_not_matter(clock, refine):
         return found
 
     scenario = load_scenario(
-        "ieee57-wind", FEW_TAPS | {"outages": "none", "operation.confidence": 0.98}
+        "ieee57-wind", HELD_TAPS | {"outages": "none", "operation.confidence": 0.98}
     )
     assert dispatches(1) == dispatches(1000)
 

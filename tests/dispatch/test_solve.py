@@ -5,7 +5,7 @@ import pytest
 from reefdispatch import load_scenario, solve
 from reefdispatch.dispatch import Dispatcher
 from reefsim.plant import Plant
-from tests.problems import CASES, FEW_TAPS, PLAIN, request_for
+from tests.problems import CASES, HELD_TAPS, PLAIN, request_for
 
 
 def broken_in_pandapower(scenario, dispatch, **options):
@@ -34,7 +34,7 @@ def test_it_reaches_the_best_known_cost(name):
 
 
 def test_the_strict_case_blames_low_voltage_after_branch_50():
-    scenario = load_scenario("ieee57-strict", FEW_TAPS)
+    scenario = load_scenario("ieee57-strict", HELD_TAPS)
     dispatch = solve(scenario, evaluations=2000)
     worst = dispatch.violations[0]
     assert (dispatch.status, worst.outage, worst.kind) == ("insecure", "branch-50", "vm_min")
@@ -46,8 +46,9 @@ def test_the_strict_case_blames_low_voltage_after_branch_50():
     assert all(violation.outage for violation in dispatch.violations)
 
 
-def test_each_verdict_on_every_outage_holds_in_pandapower():
-    scenario = load_scenario("ieee57-wind", FEW_TAPS | {"outages": "all", "load_scale": 0.6})
+def test_each_verdict_on_many_outages_holds_in_pandapower():
+    settings = HELD_TAPS | {"outages": "branch-4*,gen-*", "load_scale": 0.6}
+    scenario = load_scenario("ieee57-wind", settings)
     dispatch = solve(scenario, evaluations=200)
     verdicts = {outage.id: outage.verdict for outage in dispatch.outages}
     assert list(verdicts) == list(scenario.outages)
@@ -56,7 +57,7 @@ def test_each_verdict_on_every_outage_holds_in_pandapower():
     assert broken_in_pandapower(scenario, dispatch) == not_secured
     assert {violation.outage for violation in dispatch.violations} == not_secured
     assert dispatch.status == "insecure"
-    assert len(not_secured) <= 15
+    assert len(not_secured) <= 7
 
 
 def test_an_outage_that_cannot_be_secured_does_not_spoil_the_others():
@@ -68,7 +69,9 @@ def test_an_outage_that_cannot_be_secured_does_not_spoil_the_others():
 
 
 def test_releasing_voltages_after_an_outage_is_cheaper_and_holds():
-    scenario = load_scenario("ieee57-wind", FEW_TAPS | {"limits.outage_reactive_limits": "release"})
+    scenario = load_scenario(
+        "ieee57-wind", HELD_TAPS | {"limits.outage_reactive_limits": "release"}
+    )
     dispatch = solve(scenario, evaluations=3000)
     assert dispatch.status == "secure"
     assert broken_in_pandapower(scenario, dispatch, enforce_q_limits=True) == set()

@@ -25,7 +25,7 @@ from reefdispatch.refine.steps import (
 _CORRECTIONS = 5
 _NEGLIGIBLE_GAP = 5e-6  # Of the cost.
 _NEGLIGIBLE_STEPS = 4  # Their wear.
-_SAME_OPTIMUM = 1e-5  # A relative difference in cost.
+_SAME_OPTIMUM, _SAME_LINEARISED_OPTIMUM = 1e-5, 1e-4  # Relative differences in cost.
 _RELAXING_SHARE = 0.85  # The rest is for restoring feasibility from an iterate that is cut short.
 
 
@@ -108,7 +108,8 @@ def _relax(task: Task, best: Result, start: Assessment | Optimum, deadline: Dead
     if is_on_steps(relaxed):
         best = task.propose(best, relaxed.checked)
     fitness = relaxed.checked.fitness
-    if any(math.isclose(fitness, known, rel_tol=_SAME_OPTIMUM) for known in best.known_optima):
+    same = _SAME_LINEARISED_OPTIMUM if relaxed.watches else _SAME_OPTIMUM
+    if any(math.isclose(fitness, known, rel_tol=same) for known in best.known_optima):
         return replace(best)
     known = (*best.known_optima, fitness)
     return replace(best, relaxation=relaxed, rounded=None, known_optima=known)

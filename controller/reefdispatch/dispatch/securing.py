@@ -37,7 +37,8 @@ def restore_feasibility(task: Task, best: Result, deadline: Deadline) -> Result:
     # The first start is the nearest to the last dispatch, and so to the optimum.
     point = restore(problem, task.starts[0], deadline)
     best = task.offer(best, task.check(point, best.controls))
-    if point.is_feasible or deadline.passed:
+    # On a large grid with no step limits, IPOPT is quicker than a second try.
+    if point.is_feasible or not (task.is_small or problem.wear) or deadline.passed:
         return replace(best)
     return _look_further(task, best, problem, deadline)
 

@@ -18,8 +18,6 @@ from reefdispatch.problem import Assessment
 
 StageFunction = Callable[[Task, Result, Deadline], Result]
 
-_SEARCHABLE_CONTROLS = 60
-_SEARCHABLE_BUSES = 200
 _TIMED_OUTAGES = 16
 _WRITING_S = 0.002
 
@@ -29,9 +27,7 @@ def stages_of(task: Task) -> list[tuple[str, StageFunction]]:
     alone = problem.dimension > 0 and not task.solver.refine
     refine = problem.dimension > 0 and task.solver.refine
     many = refine and has_many_outages(problem)
-    buses = len(problem.grid.buses.ids)
-    small = refine and not many
-    small &= problem.dimension <= _SEARCHABLE_CONTROLS and buses <= _SEARCHABLE_BUSES
+    small = refine and task.is_small and not many
     large = refine and not small
     stages: list[tuple[bool, str, StageFunction]] = [
         (True, "restoration", securing.restore_feasibility),

@@ -17,6 +17,9 @@ from reefdispatch.dispatch.risk import ForecastError
 from reefdispatch.problem import Assessment, Problem
 from reefdispatch.problem.controls import Controls
 
+_SEARCHABLE_CONTROLS = 60
+_SEARCHABLE_BUSES = 200
+
 
 @dataclass(frozen=True, eq=False)
 class Task:
@@ -33,6 +36,12 @@ class Task:
     @property
     def is_warm(self) -> bool:
         return self.request.previous is not None or self.carried.unfinished is not None
+
+    @property
+    def is_small(self) -> bool:
+        """Enough so for the search to work on all controls."""
+        buses = len(self.problem.grid.buses.ids)
+        return self.problem.dimension <= _SEARCHABLE_CONTROLS and buses <= _SEARCHABLE_BUSES
 
     @cached_property
     def starts(self) -> list[Floats]:
