@@ -29,8 +29,10 @@ def stages_of(task: Task) -> list[tuple[str, StageFunction]]:
     many = refine and has_many_outages(problem)
     small = refine and task.is_small and not many
     large = refine and not small
+    # With no budget or step limits, a large grid has nothing to gain by not waiting for IPOPT.
+    can_wait = large and task.request.budget_s is None and not problem.wear
     stages: list[tuple[bool, str, StageFunction]] = [
-        (True, "restoration", securing.restore_feasibility),
+        (not can_wait, "restoration", securing.restore_feasibility),
         (True, "margins", securing.add_margins),
         (large or (small and task.is_warm), "interior_point", refining.relax_last_dispatch),
         (many, "outages", outages.select_contingencies),
