@@ -49,3 +49,4 @@ class Decision(Message):
     """The merit order for the same interval."""
     grid: GridState
     finished: bool = True
+    """False if the deadline cut the solve short, or it is still under way."""
