@@ -188,3 +188,16 @@ def test_bounds_towards_a_target_leave_it_one_interval_nearer():
     assert problem.intervals_to(target) == 3
     assert (bounds.lower[taps].tolist(), bounds.upper[taps].tolist()) == ([1, -2, -2], [2, -2, 2])
     assert problem.after(3).controls.upper[taps].tolist() == [6, 6, 6]
+
+
+def test_where_restoration_is_too_dear_ipopt_still_comes_before_any_sampling(monkeypatch):
+    def estimate(_, point, deadline):
+        sampled.append(point)
+
+    monkeypatch.setattr("reefdispatch.refine.restoration._MAX_WORK", 0)
+    monkeypatch.setattr("reefdispatch.dispatch.task._SEARCHABLE_BUSES", 0)
+    monkeypatch.setattr("reefdispatch.dispatch.risk.ForecastError.estimate", estimate)
+    settings = {"branches.branch-2.rating_mva": 50, "operation.confidence": 0.99}
+    scenario, sampled, seen = load_scenario(PLAIN, settings), [], []
+    dispatcher_for(scenario, operating=True).dispatch(request_for(scenario), seen.append)
+    assert (seen[0].dispatch.status, sampled[0].secure) == ("insecure", True)

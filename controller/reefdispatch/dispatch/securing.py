@@ -80,6 +80,8 @@ def add_margins(task: Task, best: Result, deadline: Deadline) -> Result:
     """The last solve's margins are nearly right, and spare one round of sampling."""
     if not any(best.incumbent.shortfall) or deadline.passed:
         return best
+    if None in best.incumbent.checked.broken_states:  # The time belongs to IPOPT, for security.
+        return replace(best, margins=Margins(task.carried.margins_pu))
     if task.carried.margins_pu is None:
         best = task.offer(best, task.sample(best.incumbent))
     margins = Margins(task.carried.margins_pu).fitted_to(best.incumbent, task.look_ahead)

@@ -1,7 +1,8 @@
 """The order of a solve.
 
 A stage takes the task, the best result so far and a deadline, and returns a result. It changes
-nothing that it is given. With nothing to do, it returns the very result that it was given.
+nothing that it is given. With nothing to do, it returns the very result that it was given, and is
+left out of the report. Work that found nothing returns a copy, so that its time is reported.
 """
 
 import time
@@ -23,6 +24,7 @@ _WRITING_S = 0.002
 
 
 def stages_of(task: Task) -> list[tuple[str, StageFunction]]:
+    """Security, then the margins, then the cost."""
     problem, search = task.problem, task.solver.algorithm
     alone = problem.dimension > 0 and not task.solver.refine
     refine = problem.dimension > 0 and task.solver.refine
@@ -31,7 +33,13 @@ def stages_of(task: Task) -> list[tuple[str, StageFunction]]:
     large = refine and not small
     # With no budget or step limits, a large grid has nothing to gain by not waiting for IPOPT.
     can_wait = large and task.request.budget_s is None and not problem.wear
+    from_the_next_start = [
+        (small, "interior_point", refining.relax_next_start),
+        (small, "interior_point", refining.round_relaxation),
+        (small, "neighbours", refining.try_neighbours),
+    ]
     stages: list[tuple[bool, str, StageFunction]] = [
+        # When it applies, its name in the report, and the stage.
         (not can_wait, "restoration", securing.restore_feasibility),
         (True, "margins", securing.add_margins),
         (large or (small and task.is_warm), "interior_point", refining.relax_last_dispatch),
@@ -42,12 +50,7 @@ def stages_of(task: Task) -> list[tuple[str, StageFunction]]:
         (large, search, searching.search_steps),
         (large, "interior_point", refining.optimise_at_searched_steps),
         (refine, "neighbours", refining.try_neighbours),
-        *[
-            (small, "interior_point", refining.relax_next_start),
-            (small, "interior_point", refining.round_relaxation),
-            (small, "neighbours", refining.try_neighbours),
-        ]
-        * searching.IPOPT_STARTS,
+        *from_the_next_start * searching.IPOPT_STARTS,
         (small, search, searching.search_in_spare_time),
     ]
     return [(name, stage) for applies, name, stage in stages if applies]
