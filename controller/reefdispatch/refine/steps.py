@@ -16,7 +16,6 @@ from reefdispatch.refine.rounding import steps_near
 _ON_A_STEP = 0.02
 _MAX_ROUNDS = 16
 _MAX_NEIGHBOURS = 200
-_MAX_LINEARISED_NEIGHBOURS = 3  # Each takes many solves, whose error hides most steps' gain.
 _OVERSHOOT = 300
 # Shares of the cost.
 _COSTLY = 5e-5  # For one round of pinning. The other way is then tried as well.
@@ -99,10 +98,9 @@ def better_neighbours(
     """Move one tap or shunt a step at a time, the most promising first, while that helps."""
     controls, stepped = problem.controls, problem.controls.free_stepped
     tried = {controls.nearest(best.checked.settings)[stepped].astype(int).tobytes()}
-    most = _MAX_LINEARISED_NEIGHBOURS if best.watches else _MAX_NEIGHBOURS
-    while True:
+    while len(tried) < _MAX_NEIGHBOURS:
         for column in _promising(stepped, best, relaxed):
-            if len(tried) > most or not deadline.allows(best.seconds):
+            if not deadline.allows(best.seconds):
                 return
             settings = best.checked.settings.copy()
             settings[column] += np.sign(best.pull[column])
