@@ -17,7 +17,7 @@ demo: install
 test: $(VENV)/has-test
 	$(BIN)/python -m compileall -q controller simulator
 	$(BIN)/reefdispatch solve tests/data/plain.m --evaluations 100 >/dev/null & solve=$$!; \
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS); tests=$$?; \
+	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder $(ARGS); tests=$$?; \
 	wait $$solve && exit $$tests
 
 lint: $(VENV)/has-lint

@@ -21,7 +21,7 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("any speed")
 
 # First come tests that need no kernel, which `make test` compiles meanwhile. Then come the long
-# ones, so that the short ones that are left keep both workers busy until the end.
+# ones, so that the short ones that are left keep all workers busy until the end.
 ORDER = (
     "tests/forecast/",
     "tests/reefsim/test_plant",
@@ -42,6 +42,12 @@ ORDER = (
     "tests/cli/",
     "",
 )
+
+
+def pytest_xdist_auto_num_workers():
+    """Half as many again as there are cores, since a test often waits for a process or a socket."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores * 3 // 2, 6)
 
 
 def pytest_collection_modifyitems(items):

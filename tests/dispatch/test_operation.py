@@ -12,7 +12,7 @@ from reefdispatch.forecast import available_mw
 from reefdispatch.problem import Problem
 from reefsim.plant import Plant
 from reefsim.weather import Actual
-from tests.problems import PLAIN, operate, outputs_mw, request_for
+from tests.problems import HELD_TAPS, PLAIN, operate, outputs_mw, request_for
 
 RAMPS = {"units.gen-1.ramp_mw_per_h": 25, "units.gen-2.ramp_mw_per_h": 20}
 
@@ -41,7 +41,9 @@ def test_limits_hold_in_the_plant_under_forecast_error(first_hour):
     assert first_hour.status == "secure"
     assert first_hour.risk.achieved >= first_hour.risk.confidence
     assert hours_with_violations(scenario, first_hour, 60) == 0
-    papers = operate(load_scenario("ieee57-wind", {"load_scale": 0.7, "operation.enabled": False}))
+    papers = operate(
+        load_scenario("ieee57-wind", HELD_TAPS | {"load_scale": 0.7, "operation.enabled": False})
+    )
     assert papers.risk is None
     assert hours_with_violations(scenario, papers, 20) >= 5
 

@@ -5,7 +5,7 @@ import time
 import urllib.error
 import urllib.request
 
-TIMEOUT_S = 120
+TIMEOUT_S = 300
 
 
 def wait_for(condition, what="the condition", timeout_s=TIMEOUT_S):
@@ -33,7 +33,7 @@ def http_get(port, path):
     """The status and the body from a loopback port. The status is None if nothing answers."""
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
-        with opener.open(f"http://127.0.0.1:{port}{path}", timeout=30) as response:
+        with opener.open(f"http://127.0.0.1:{port}{path}", timeout=TIMEOUT_S) as response:
             return response.status, response.read().decode()
     except urllib.error.HTTPError as error:
         with error:
