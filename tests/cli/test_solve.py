@@ -7,6 +7,7 @@ import pytest
 from reefdispatch.cli import main
 from tests.commands import call
 from tests.problems import PLAIN
+from tests.service.samples import TINY
 
 
 def solve(*arguments):
@@ -20,7 +21,7 @@ def solve_in_a_new_process(*arguments):
 
 
 def test_json_has_the_contracts_fields_and_repeats_exactly():
-    arguments = "ieee57-wind", "--json", "--seed", 7, "--evaluations", 2000
+    arguments = TINY, "--set", "solver.refine=true", "--json", "--seed", 7, "--evaluations", 2000
     runs = [solve_in_a_new_process(*arguments), solve(*arguments)]
     assert [(run.returncode, run.stderr) for run in runs] == [(0, "")] * 2
     first, second = (json.loads(run.stdout) for run in runs)

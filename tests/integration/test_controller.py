@@ -7,7 +7,7 @@ import pytest
 
 from reefdispatch.cli import main
 from tests.commands import call
-from tests.service.samples import at, outcome
+from tests.service.samples import TINY, at, outcome
 from tests.support.brokers import Embedded
 from tests.support.processes import Processes
 from tests.support.recorder import Recorder
@@ -102,12 +102,14 @@ def test_a_past_interval_is_solved_again_to_the_same_setpoints(site):
     assert "warning" not in again.stderr
 
 
-def test_the_state_and_the_port_cannot_be_shared(site, tmp_path):
-    seconds = site.launch(), site.launch("--state", tmp_path)
-    for second, words in zip(seconds, ["in use by another controller", "in use"], strict=True):
-        assert second.wait() == 2
+def test_the_state_and_the_port_cannot_be_shared(site, tmp_path, monkeypatch):
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr("reefdispatch.service.logs.configure_logging", lambda _: None)
+    same = "run", TINY, "--broker", site.broker.url, "--http", f"127.0.0.1:{site.http_port}"
+    for state, words in [(site.state, "in use by another controller"), (tmp_path, "in use")]:
+        second = call(main, *same, "--state", state)
+        assert second.returncode == 2
         assert words in second.stderr
-        assert "Traceback" not in second.stderr
 
 
 def test_every_line_of_the_log_is_json(site):

@@ -1,7 +1,11 @@
-"""The controller and the simulator as processes, over a real broker."""
+"""The controller and the simulator as processes, on the embedded broker.
+
+`tests/deploy/test_stack.py` runs them on Mosquitto.
+"""
 
 import pytest
 
+from tests.support.brokers import Embedded
 from tests.support.processes import REEFSIM
 from tests.support.site import Site
 
@@ -9,8 +13,9 @@ SCENARIO = "ieee57-wind-solar-hydro"
 START = "2024-01-01T01:00:00Z"
 
 
-def test_an_hour_is_dispatched_applied_and_counted(processes, broker):
+def test_an_hour_is_dispatched_applied_and_counted(processes):
     """The controller joins an hour that has just begun in real time, so no deadline is near."""
+    broker = Embedded(processes).start()
     with Site(processes, broker) as site:
         simulator = processes.start(
             "simulator",

@@ -2,10 +2,8 @@
 
 import csv
 import json
-import os
 from dataclasses import replace
 from datetime import timedelta
-from unittest.mock import patch
 
 import pytest
 from distributed import LocalCluster
@@ -18,7 +16,6 @@ from reefsim.cli import main
 from reefsim.script import read_script
 from tests.commands import call
 from tests.reefsim.cases import START, WIND_AND_LOAD, lossless, scenario_of
-from tests.support.waiting import TIMEOUT_S
 
 HOUR = timedelta(hours=1)
 COUNTED = "[solver]\nevaluations = 1000\nrefine = false\n[backtest]\nbudget_s = 600\n"
@@ -128,7 +125,8 @@ def command(*arguments):
     return call(main, "backtest", *arguments)
 
 
-def test_the_command_reports_resumes_and_gives_the_same_on_a_cluster(tmp_path, monkeypatch):
+@pytest.mark.usefixtures("workers_in_this_process")
+def test_the_command_reports_resumes_and_gives_the_same_on_a_cluster(tmp_path):
     replayed(tmp_path, [(1 + n / 20, 50, 20 * n) for n in range(4)], "stretch_hours = 2")
     out = tmp_path / "out"
     arguments = tmp_path / "case.toml", "--json", "--out", out
@@ -146,11 +144,7 @@ def test_the_command_reports_resumes_and_gives_the_same_on_a_cluster(tmp_path, m
 
     next((out / "progress").glob("*.json")).unlink()
     loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    monkeypatch.setattr("reefdispatch.parallel.executors.CONNECT_TIMEOUT_S", TIMEOUT_S)
-    with (
-        patch.dict(os.environ),  # A worker changes it. tests/parallel has worker processes.
-        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as dask,
-    ):
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as dask:
         resumed = command(*arguments, "--cluster", dask.scheduler_address)
     assert "resuming: 2 of 4 hours are already done" in resumed.stderr
     again = json.loads(resumed.stdout)

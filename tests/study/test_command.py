@@ -1,13 +1,9 @@
 """`reefdispatch study`, as its users run it."""
 
 import csv
-import os
-import pickle
 import shutil
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import get_args
-from unittest.mock import patch
 
 import pandapower
 import pytest
@@ -19,7 +15,8 @@ from reefdispatch.contract.operation import Algorithm
 from reefdispatch.errors import InputError
 from tests.commands import call
 from tests.data import nets
-from tests.support.waiting import TIMEOUT_S
+
+pytestmark = pytest.mark.usefixtures("workers_in_this_process")
 
 CASE = "ieee57-wind-solar-hydro"
 SMALL = {"runs": 2, "evaluations": 600}
@@ -42,22 +39,6 @@ def first(tmp_path_factory):
     done = call(main, "study", CASE, *flags)
     assert done.returncode == 0, done.stderr
     return out, done
-
-
-class WorkerThread(ThreadPoolExecutor):
-    """Takes its jobs pickled, as a worker process does, but needs no seconds to start."""
-
-    def submit(self, *work):
-        return super().submit(*pickle.loads(pickle.dumps(work)))
-
-
-@pytest.fixture(autouse=True)
-def workers_in_this_process(monkeypatch):
-    """Only `first` has worker processes. tests/parallel has more."""
-    monkeypatch.setattr("reefdispatch.parallel.jobs.local_executor", lambda _: WorkerThread(1))
-    monkeypatch.setattr("reefdispatch.parallel.executors.CONNECT_TIMEOUT_S", TIMEOUT_S)
-    with patch.dict(os.environ):  # A worker changes it.
-        yield
 
 
 @pytest.fixture
