@@ -106,7 +106,7 @@ def test_progress_only_ever_gets_better_and_ends_at_the_result():
 
 
 def test_an_unsecurable_listed_outage_does_not_spoil_the_others():
-    scenario = load_scenario("ieee57-wind", HELD_TAPS | {"outages": "branch-8,branch-50,branch-48"})
+    scenario = load_scenario("ieee57-wind", {"outages": "branch-8,branch-50,branch-48"})
     dispatch = solve(scenario, evaluations=500)
     assert {outage.id: outage.verdict for outage in dispatch.outages} == {
         "branch-8": "secure",

@@ -102,9 +102,8 @@ def test_a_past_interval_is_solved_again_to_the_same_setpoints(site):
     assert "warning" not in again.stderr
 
 
-def test_the_state_and_the_port_cannot_be_shared(site, tmp_path, monkeypatch):
-    monkeypatch.setattr("signal.signal", lambda *_: None)
-    monkeypatch.setattr("reefdispatch.service.logs.configure_logging", lambda _: None)
+@pytest.mark.usefixtures("own_signals_and_logs")
+def test_the_state_and_the_port_cannot_be_shared(site, tmp_path):
     same = "run", TINY, "--broker", site.broker.url, "--http", f"127.0.0.1:{site.http_port}"
     for state, words in [(site.state, "in use by another controller"), (tmp_path, "in use")]:
         second = call(main, *same, "--state", state)

@@ -83,10 +83,9 @@ def test_a_child_that_dies_is_reported(processes):
 
 
 @pytest.fixture
-def refusal(tmp_path, monkeypatch):
+def refusal(tmp_path, monkeypatch, own_signals_and_logs):
     """What the demo says as it refuses to start. It needs no process of its own for that."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("signal.signal", lambda *_: None)
 
     def of(*options):
         done = call(main, "demo", "--mqtt-port", 0, "--http-port", 0, *options)

@@ -6,6 +6,8 @@ import pytest
 
 from reefdispatch.contract.dispatch import Cost, SolverReport
 from reefdispatch.contract.messages import SetpointsMessage
+from reefsim.cli import main
+from tests.commands import call
 from tests.reefsim.cases import START, lossless, scenario_of, setpoints_of
 from tests.support.brokers import Embedded
 from tests.support.processes import REEFSIM
@@ -73,6 +75,7 @@ def test_in_real_time_only_valid_setpoints_are_applied(processes, scenario):
         recorder.wait_for("status/simulator", lambda status: status["status"] == "offline")
 
 
+@pytest.mark.usefixtures("own_signals_and_logs")
 def test_it_outlives_its_broker_and_starts_a_new_clock_with_each_life(processes, scenario):
     broker = Embedded(processes)
     options = "--speed", 7200, "--start", START.isoformat()
@@ -93,7 +96,8 @@ def test_it_outlives_its_broker_and_starts_a_new_clock_with_each_life(processes,
 
         simulator.close()
         recorder.wait_for("status/simulator", lambda status: status["status"] == "offline")
-        assert start(processes, broker, *options, "--hours", 1).wait() == 0
+        words = "run", processes.folder / "case.toml", "--broker", broker.url, *options
+        assert call(main, *words, "--hours", 1).returncode == 0
         again = wait_for(lambda: [c for c in recorder.messages("clock") if c != clock])[0]
     assert again["run"] != clock["run"]
     assert again["first_interval"] == clock["first_interval"] == "2024-01-01T00:00:00Z"

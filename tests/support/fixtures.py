@@ -42,3 +42,10 @@ def workers_in_this_process(monkeypatch):
     monkeypatch.setattr("reefdispatch.parallel.executors.CONNECT_TIMEOUT_S", TIMEOUT_S)
     with patch.dict(os.environ):  # A worker changes it.
         yield
+
+
+@pytest.fixture
+def own_signals_and_logs(monkeypatch):
+    """So that a command that is called in this process leaves them to pytest."""
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr("reefdispatch.service.logs.configure_logging", lambda _: None)
