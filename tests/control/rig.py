@@ -110,7 +110,7 @@ class Rig:
         self.send("clock", self.clock.tie)
 
     def report(self, **changes):
-        self.send("conditions", Conditions(**reading(self.time, **changes)))
+        self.send("conditions", Conditions(**reading(self.time) | changes))
 
     def send(self, topic, message):
         if self.broker_is_up:

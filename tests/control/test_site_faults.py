@@ -187,3 +187,12 @@ def test_a_cycle_that_keeps_failing_is_never_taken_for_a_pause(monkeypatch):
         rig.pause_until(1 + second * SECOND)
         with pytest.raises(ZeroDivisionError):
             rig.tell(events.Tick())
+
+
+def test_a_flood_of_refused_messages_costs_only_a_few_cycles():
+    rig = Rig(hour=0.1).run_until(0.2)
+    before = len(rig.asked(actions.WakeAt))
+    for number in range(1000):
+        rig.run_until(0.2 + number * SECOND / 1000).report(time=at(-100))
+    assert rig.run_until(0.3).refused == {"stale": 1000}
+    assert len(rig.asked(actions.WakeAt)) - before <= 10

@@ -132,6 +132,10 @@ class Outbox:
     def log(self, level: Level, event: str, **fields: object) -> None:
         self.put(Log(level, event, fields))
 
+    @property
+    def has_refusal(self) -> bool:
+        return any(isinstance(action, Refuse) for action in self._actions)
+
     def take(self) -> list[Action]:
         actions, self._actions = self._actions, []
         return actions

@@ -39,6 +39,8 @@ from reefdispatch.scenario.model import Scenario
 
 PAUSED_S = 0.5  # So long past its time to wake, the driver must have been held up.
 CATCH_UP_S = 0.05  # For what arrived meanwhile, such as the solver's result.
+# The rest of a message with a bad value counts, but a flood of them must not cost a cycle each.
+AFTER_REFUSAL_S = 0.25
 
 
 class Controller:
@@ -102,10 +104,10 @@ class Controller:
             self._awaiting_intervals = event, now
         elif isinstance(event, events.Tick):
             self._tick(moment, now)
-        else:
-            is_news = self._take(event, moment, now)
-            if is_news and now.steady_s < self._wake_at_s:  # Otherwise a tick is on its way.
-                self._wake_in(0.0, now)
+        elif self._take(event, moment, now):
+            delay_s = AFTER_REFUSAL_S if self._outbox.has_refusal else 0.0
+            if now.steady_s + delay_s < self._wake_at_s:  # Otherwise a tick is on its way.
+                self._wake_in(delay_s, now)
 
     def _tick(self, moment: Moment | None, now: Now) -> None:
         catch_up_s = (self._catching_up_until_s or -math.inf) - now.steady_s
@@ -127,13 +129,9 @@ class Controller:
         """Note what has happened. False if it cannot have made anything due."""
         match event:
             case Conditions() if moment:
-                refusals = self._plant.take_conditions(event, moment.time)
-                self._refuse(refusals)
-                return "future" not in refusals  # The rest of a message with a bad value counts.
+                self._refuse(self._plant.take_conditions(event, moment.time))
             case Outcome() if moment:
-                refusals = self._plant.take_outcome(event, moment.time)
-                self._refuse(refusals)
-                return not refusals
+                self._refuse(self._plant.take_outcome(event, moment.time))
             case events.Connected():
                 self._publication.note_connection(connected=True)
                 self._plant.expect_readings(now.steady_s)
