@@ -10,9 +10,9 @@ from reefdispatch.control.events import Delivered, SolverLost
 from reefdispatch.control.plant import PlantImage
 from reefdispatch.scenario.load import load_scenario
 from reefdispatch.service.daemon import Daemon
-from reefdispatch.service.inbox import Inbox
 from reefdispatch.service.journal.database import Journal
 from reefdispatch.service.journal.writer import JournalWriter
+from reefdispatch.service.mqtt.link import Link
 from reefdispatch.service.solver.process import SolverProcess
 from reefdispatch.solver_jobs import SolverJobs
 from tests.service.samples import ORIGIN, TINY, at, reading
@@ -39,22 +39,16 @@ def run(mosquitto, tmp_path, monkeypatch):
 
 def test_an_acknowledgement_that_comes_while_it_stops_is_recorded(run, tmp_path, monkeypatch):
     daemon, thread, _ = run
-    post, turn, has_left_the_loop = Inbox.post, Daemon._turn, threading.Event()
+    handle, stop, has_left_the_loop = Daemon._handle, Link.stop, threading.Event()
 
-    def post_only_once_stopping(inbox, event):
+    def handle_only_once_stopping(self, event):
         if isinstance(event, Delivered):
             daemon.stop()
             has_left_the_loop.wait(TIMEOUT_S)
-        post(inbox, event)
+        return handle(self, event)
 
-    def watched_turn(self):
-        event = turn(self)
-        if self._inbox.is_closed:
-            has_left_the_loop.set()
-        return event
-
-    monkeypatch.setattr(Inbox, "post", post_only_once_stopping)
-    monkeypatch.setattr(Daemon, "_turn", watched_turn)
+    monkeypatch.setattr(Daemon, "_handle", handle_only_once_stopping)
+    monkeypatch.setattr(Link, "stop", lambda link: has_left_the_loop.set() or stop(link))
     thread.start()
     thread.join(TIMEOUT_S)
     assert [past.delivery for past in Journal(tmp_path).intervals()] == ["on_time"]

@@ -26,6 +26,7 @@ FIRST_RETRY_S = 0.05
 LAST_RETRY_S = 2.0
 RETRY_SHARE = 0.05  # Of the outage so far, which is all that a retry can lengthen it by.
 MAX_UNACKNOWLEDGED = 20_000
+MAX_IN_FLIGHT = 100  # With paho's 20, even a small dispatch takes two round trips.
 MAX_RIVALS = 16
 ECHO_S = 10.0
 
@@ -42,7 +43,7 @@ class _Session:
     echo_due_at: float = math.inf
     received: list[mqtt.MQTTMessage] = field(default_factory=list)
     acknowledged: list[int] = field(default_factory=list)
-    receipts: dict[int, Callable[[], None]] = field(default_factory=dict)
+    receipts: dict[int, Callable[[], object]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.client.on_connect = self._note_answer
@@ -73,8 +74,8 @@ class Link:
         self,
         settings: MqttSettings,
         role: Literal["controller", "simulator"],
-        on_connect: Callable[[], None] = lambda: None,
-        on_disconnect: Callable[[], None] = lambda: None,
+        on_connect: Callable[[], object] = lambda: None,
+        on_disconnect: Callable[[], object] = lambda: None,
     ) -> None:
         self.instance = secrets.token_hex(6)
         self.rejections = Rejections()
@@ -121,7 +122,7 @@ class Link:
                 self._session.client.subscribe(self._full(topic), qos=1)
 
     def publish(
-        self, topic: str, message: Message | str, on_delivered: Callable[[], None] | None = None
+        self, topic: str, message: Message | str, on_delivered: Callable[[], object] | None = None
     ) -> bool:
         """Retained, at QoS 1, from any thread. False if it was dropped for want of a broker."""
         payload = message if isinstance(message, str) else message.model_dump_json()
@@ -175,6 +176,7 @@ class Link:
         name = f"{self._role}-{self.instance}"
         client = mqtt.Client(CallbackAPIVersion.VERSION2, name, reconnect_on_failure=False)
         client.max_queued_messages_set(MAX_UNACKNOWLEDGED)
+        client.max_inflight_messages_set(MAX_IN_FLIGHT)
         client.will_set(self._full(self._status_topic), self._status("offline"), 1, retain=True)
         client.username_pw_set(self._settings.username, self._password)
         if self._tls:
