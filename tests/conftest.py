@@ -3,6 +3,7 @@
 import gc
 import os
 import shutil
+import signal
 
 import hypothesis
 import pytest
@@ -14,6 +15,8 @@ os.environ["PATH"] += os.pathsep + "/usr/sbin"
 # The workers already fill the cores, and BLAS's threads spin while they wait for one.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(10_000)  # As the commands do.
+# A shell's background job ignores Ctrl-C, and so would every process that a test starts.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 hypothesis.settings.register_profile(
     "any speed", deadline=None, suppress_health_check=[hypothesis.HealthCheck.too_slow]
