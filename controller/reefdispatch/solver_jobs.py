@@ -3,11 +3,12 @@
 from collections.abc import Callable
 
 from reefdispatch.contract.request import Decision, Request
-from reefdispatch.control.actions import Evaluate, Solve, SolveBaseline
-from reefdispatch.control.events import BaselineSolved, Evaluated, Progress, Solved
+from reefdispatch.control.actions import Assess, Evaluate, Solve, SolveBaseline
+from reefdispatch.control.events import Assessed, BaselineSolved, Evaluated, Progress, Solved
 from reefdispatch.dispatch import Dispatcher
 from reefdispatch.forecast import nominal
 from reefdispatch.scenario.model import Scenario
+from reefdispatch.security.analysis import Analysis
 
 
 class SolverJobs:
@@ -37,6 +38,11 @@ class SolverJobs:
         if action.setpoints is None:
             return Evaluated(action.job, self._dispatcher.merit_order(action.request))
         return Evaluated(action.job, self._dispatcher.check(action.request, action.setpoints))
+
+    def assess(self, action: Assess) -> Assessed:
+        """It may run on a thread of its own, beside `evaluate`."""
+        analysis = Analysis(self._scenario, action.conditions, action.setpoints, running=True)
+        return Assessed(analysis.findings)
 
     def solve_baseline(self, action: SolveBaseline) -> BaselineSolved:
         saving = self._dispatcher.rival(

@@ -19,6 +19,7 @@ PAYLOADS: dict[str, Any] = {
     "conditions": Conditions,
     "device-setpoint": messages.AnyDeviceMessage,
     "outcome": messages.Outcome,
+    "security": messages.SecurityMessage,
     "setpoints": messages.SetpointsMessage,
     "status": messages.StatusMessage,
 }
@@ -53,6 +54,7 @@ CHANNELS = {
     "activeDeviceSetpoint": Channel(
         messages.ACTIVE_DEVICE_SETPOINT, "device-setpoint", SEND, "Its share of the one under way."
     ),
+    "security": Channel(messages.SECURITY, "security", SEND, "The live verdict."),
     "status": Channel(messages.STATUS, "status", SEND + RECEIVE, "Offline is also the last will."),
 }
 

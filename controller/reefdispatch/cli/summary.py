@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from reefdispatch.contract.dispatch import Dispatch, Setpoints
-from reefdispatch.dispatch.blame import in_words
+from reefdispatch.security.blame import in_words
 
 _MAX_ROWS = 30
 _MAX_VIOLATIONS = 10

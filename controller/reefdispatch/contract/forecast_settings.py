@@ -16,3 +16,5 @@ class ForecastSettings(Section):
     """A load above this multiple of the grid file's is implausible."""
     stale_after_intervals: float = Field(default=2.0, gt=0)
     """An older reading is reported as stale."""
+    significant_share: float = Field(default=0.02, ge=0)
+    """Doubtful readings matter once they cover this share of the load between them."""

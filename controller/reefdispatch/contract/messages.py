@@ -1,6 +1,6 @@
 """The MQTT topics, and the messages other than `conditions`."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -11,6 +11,8 @@ from reefdispatch.contract.dispatch import (
     GeneratorSetpoint,
     GridState,
     LoadSetpoint,
+    Risk,
+    Setpoints,
     ShuntSetpoint,
     Status,
     TapSetpoint,
@@ -20,6 +22,7 @@ from reefdispatch.contract.dispatch import (
 MAX_SPEED = 1_000_000
 
 Trigger = Literal["schedule", "late", "redispatch"]
+SecurityState = Literal["secure", "insecure", "unknown"]
 
 CLOCK = "clock"
 CONDITIONS = "conditions"
@@ -28,6 +31,7 @@ ACTIVE_SETPOINTS = "setpoints/active"
 DEVICE_SETPOINT = "devices/{id}/setpoint"
 ACTIVE_DEVICE_SETPOINT = "devices/{id}/active"
 OUTCOME = "outcome"
+SECURITY = "security"
 STATUS = "status/{role}"
 
 
@@ -74,6 +78,8 @@ class DeviceMessage(Message):
     interval_start: UtcTime
     valid_until: UtcTime
     revision: int
+    withdrawn: bool = False
+    """The dispatch has no order for this device, which is out. Its earlier one no longer holds."""
 
 
 class GeneratorMessage(DeviceMessage, GeneratorSetpoint):
@@ -95,10 +101,16 @@ class LoadMessage(DeviceMessage, LoadSetpoint):
 AnyDeviceMessage = GeneratorMessage | TapMessage | ShuntMessage | LoadMessage
 
 
-def device_messages(message: SetpointsMessage) -> list[AnyDeviceMessage]:
+def device_messages(
+    message: SetpointsMessage, withdrawn: Setpoints | None = None
+) -> list[AnyDeviceMessage]:
     shared = message.model_dump(include={"status", "interval_start", "valid_until", "revision"})
     shared["dispatch_id"] = message.id
-    setpoints = message.setpoints
+    withdrawals = _shares(withdrawn, shared | {"withdrawn": True}) if withdrawn else []
+    return withdrawals + _shares(message.setpoints, shared)
+
+
+def _shares(setpoints: Setpoints, shared: dict[str, Any]) -> list[AnyDeviceMessage]:
     return [
         *(GeneratorMessage(**dict(unit), **shared) for unit in setpoints.generators),
         *(TapMessage(**dict(tap), **shared) for tap in setpoints.taps),
@@ -122,11 +134,29 @@ class Outcome(Message):
     dispatch_id: str | None
     """Null if the plant had no valid setpoints."""
     converged: bool
-    cost: Cost | None
+    cost: Cost | None = None
     """Realised. Null if the power flow has no solution."""
     units: dict[str, UnitOutcome]
     grid: GridState
     violations: list[Violation]
+
+
+class SecurityMessage(Message):
+    """The live verdict: the setpoints in force, checked against what the plant has reported."""
+
+    version: Literal[1] = 1
+    state: SecurityState
+    """`unknown`: evidence that matters is refused, stale or contradictory, or nothing is in force."""
+    reason: str | None = None
+    """In words. With `secure`, it tells of a confidence that was missed."""
+    dispatch_id: str | None = None
+    time: UtcTime
+    valid_until: UtcTime
+    """The end of its interval. Without a newer verdict, the state is unknown from then on."""
+    violations: list[Violation] = []
+    """Worst first. With `unknown`, those of the best guess."""
+    risk: Risk | None = None
+    """As the dispatch was planned."""
 
 
 class StatusMessage(Message):

@@ -1,7 +1,7 @@
 """All that one dispatch depends on besides the scenario, so that it can be solved again."""
 
 from reefdispatch.contract.base import Message
-from reefdispatch.contract.dispatch import Dispatch, GridState, Setpoints
+from reefdispatch.contract.dispatch import Dispatch, GridState, Setpoints, Violation
 
 
 class LaterInterval(Message):
@@ -26,9 +26,11 @@ class Forecast(Message):
     """Each renewable unit's quantiles at those levels, linear in between."""
     out_of_service: list[str] = []
     last_output_mw: dict[str, float] = {}
-    """What units gave in the interval before. Ramps count from here."""
+    """Where the units stand. Ramps count from here."""
     positions: dict[str, int] = {}
     """Where tap changers and shunts stand."""
+    travelled: dict[str, float] = {}
+    """The MW or steps of each device's allowance that earlier revisions have used."""
     later: list[LaterInterval] = []
     substitutions: list[str] = []
     """In words, each reading that could not be used and what stands in its place."""
@@ -41,6 +43,13 @@ class Request(Message):
     seed: int
     budget_s: float | None = None
     evaluations: int | None = None
+
+
+class Findings(Message):
+    """Of a contingency analysis. The setpoints are secure if there is no violation."""
+
+    violations: list[Violation]
+    reason: str | None
 
 
 class Decision(Message):

@@ -5,9 +5,10 @@ from datetime import datetime
 from typing import Literal
 
 from reefdispatch.contract.dispatch import Dispatch, Setpoints
-from reefdispatch.contract.messages import AnyDeviceMessage, device_messages
+from reefdispatch.contract.messages import AnyDeviceMessage, SecurityMessage, device_messages
 from reefdispatch.contract.operation import Algorithm
-from reefdispatch.contract.request import Request
+from reefdispatch.contract.refusal import Refusal
+from reefdispatch.contract.request import Forecast, Request
 from reefdispatch.control.events import SolverRole
 from reefdispatch.control.records import Entry, Interval, Memory
 
@@ -36,6 +37,14 @@ class Evaluate:
     job: int
     request: Request
     setpoints: Setpoints | None  # None for the merit order's.
+
+
+@dataclass(frozen=True)
+class Assess:
+    """Check these setpoints as they are, and hold nothing up for it. Answered by `Assessed`."""
+
+    conditions: Forecast
+    setpoints: Setpoints
 
 
 @dataclass(frozen=True)
@@ -77,7 +86,7 @@ class Record:
 
 @dataclass(frozen=True)
 class Publish:
-    """Each device's share of a dispatch, then the whole, whose acknowledgement covers them all.
+    """Each device's share of a dispatch, then the whole, whose echo covers them all.
 
     Answered by `Delivered` or `NotPublished`, or by nothing if the connection breaks.
     """
@@ -89,8 +98,13 @@ class Publish:
     @property
     def shares(self) -> dict[str, AnyDeviceMessage]:
         """By topic."""
-        shares = device_messages(self.entry.message)
+        shares = device_messages(self.entry.message, self.entry.withdrawn)
         return {self.device_topic.format(id=share.id): share for share in shares}
+
+
+@dataclass(frozen=True)
+class PublishVerdict:
+    message: SecurityMessage
 
 
 @dataclass(frozen=True)
@@ -101,13 +115,6 @@ class Resubscribe:
 
 
 @dataclass(frozen=True)
-class Refuse:
-    """The message just handled was refused, in whole or in part."""
-
-    reason: str
-
-
-@dataclass(frozen=True)
 class Log:
     level: Level
     event: str
@@ -115,8 +122,8 @@ class Log:
 
 
 Action = (
-    WakeAt | Solve | Evaluate | SolveBaseline | ReplaceSolver
-    | LoadIntervals | Record | Publish | Resubscribe | Refuse | Log
+    WakeAt | Solve | Evaluate | Assess | SolveBaseline | ReplaceSolver
+    | LoadIntervals | Record | Publish | PublishVerdict | Resubscribe | Refusal | Log
 )  # fmt: skip
 
 
@@ -134,7 +141,7 @@ class Outbox:
 
     @property
     def has_refusal(self) -> bool:
-        return any(isinstance(action, Refuse) for action in self._actions)
+        return any(isinstance(action, Refusal) for action in self._actions)
 
     def take(self) -> list[Action]:
         actions, self._actions = self._actions, []

@@ -14,6 +14,7 @@ from reefdispatch.control.interval_log import IntervalLog
 from reefdispatch.control.message import Failure, compose, label
 from reefdispatch.control.plant import PlantImage
 from reefdispatch.control.records import Entry
+from reefdispatch.control.requests import Requests
 from reefdispatch.control.schedule import MAX_REVISIONS, Schedule, Task
 from reefdispatch.control.solver_state import SolverState
 from reefdispatch.control.status import Durations
@@ -25,6 +26,7 @@ from reefdispatch.control.time_limits import (
     patience_s,
     time_limits,
 )
+from reefdispatch.control.withdrawals import withdrawals
 from reefdispatch.scenario.model import Scenario
 
 HANG_GRACE_S = 2.0  # A solver that is only a little late is worth more than a cold one.
@@ -38,6 +40,7 @@ class _Job:
     task: Task
     began: Moment
     request: Request
+    sets_out_from: str | None
     limits: TimeLimits
     fallbacks: Fallbacks
     result: Decision | None = None
@@ -46,13 +49,19 @@ class _Job:
 
 class Dispatching:
     def __init__(
-        self, scenario: Scenario, intervals: IntervalLog, plant: PlantImage, outbox: Outbox
+        self,
+        scenario: Scenario,
+        intervals: IntervalLog,
+        plant: PlantImage,
+        schedule: Schedule,
+        outbox: Outbox,
     ) -> None:
         self.solver = SolverState("dispatch", outbox)
         self.durations = Durations()
         self.evaluation_s = 0.0  # About what one fallback takes.
         self._settings = scenario.settings.solver
-        self._schedule = Schedule(scenario, intervals, plant)
+        self._schedule = schedule
+        self._requests = Requests(scenario, intervals, plant)
         self._intervals = intervals
         self._plant = plant
         self._outbox = outbox
@@ -90,7 +99,8 @@ class Dispatching:
             wait_s = self._continue(task, task.continues, moment, next_due_s)
         else:
             wait_s = self._begin(task, moment) if task else math.inf
-        return min(wait_s, next_due_s, self.solver.step(moment.steady_s))
+        look_s = moment.seconds_until(self._schedule.next_look(moment, connected=connected))
+        return min(wait_s, look_s, self.solver.step(moment.steady_s))
 
     def _begin(self, task: Task, moment: Moment) -> float:
         start, left_s = task.interval_start, moment.seconds_until(moment.coming)
@@ -98,13 +108,12 @@ class Dispatching:
         if wait_s := wait_s or self._solver_wait_s(moment, left_s):
             return wait_s
         limits = self._limits(left_s, is_shared=start <= moment.time)
-        return self._launch(task, self._plant.request(start, moment.time), limits, moment)
+        return self._launch(task, self._requests.new(start, moment.time), limits, moment)
 
     def _continue(self, task: Task, earlier: Entry, moment: Moment, spare_s: float) -> float:
-        """With the same request, so that ramps and steps count from the same place."""
         if self.solver.state != "idle" or spare_s < LEAST_USEFUL_S:
             return math.inf
-        request = earlier.request.model_copy(update={"seed": earlier.request.seed + 1})
+        request = self._requests.continued(earlier.request, task.interval_start)
         return self._launch(task, request, self._limits(spare_s, is_shared=True), moment)
 
     def _limits(self, left_s: float, *, is_shared: bool) -> TimeLimits:
@@ -115,7 +124,8 @@ class Dispatching:
         request = request.model_copy(update={"budget_s": limits.budget_s})
         self._jobs_begun += 1
         fallbacks = Fallbacks(self._intervals.last_dispatch(start))
-        self._job = job = _Job(self._jobs_begun, task, moment, request, limits, fallbacks)
+        last_id = order.id if (order := self._plant.orders.expected) else None
+        self._job = job = _Job(self._jobs_begun, task, moment, request, last_id, limits, fallbacks)
         if self.solver.state == "idle":
             self.solver.begin(job.number, moment.steady_s + limits.give_up_s + HANG_GRACE_S)
             self._outbox.put(Solve(job.number, request))
@@ -186,7 +196,8 @@ class Dispatching:
         if not (failure and failure.cause == "solver_unavailable"):
             self.durations = self.durations.including(moment.steady_s - job.began.steady_s)
         earlier = job.task.continues
-        if earlier and insecurity(decision.dispatch) >= insecurity(earlier.message):
+        found = decision.dispatch.violations
+        if earlier and insecurity(found) >= insecurity(earlier.message.violations):
             self._schedule.note_no_improvement(earlier, job.began)
             return 0.0
         entry = self._entry(job, decision, failure, moment)
@@ -222,6 +233,8 @@ class Dispatching:
             solver=self._settings,
             planned_at=task.continues.planned_at if task.continues else job.began.time,
             finished=decision.finished and not failure,
+            sets_out_from=job.sets_out_from,
+            withdrawn=withdrawals(self._intervals.held_by_devices(start), message.setpoints),
         )
 
     def _log(self, entry: Entry, start: datetime) -> None:
@@ -237,8 +250,8 @@ class Dispatching:
             trigger=message.trigger_reason or message.trigger,
             reason=message.reason,
         )
-        if len(self._intervals.get(start).entries) > MAX_REVISIONS:
-            warning = "too many revisions: no trip or deviation will revise this interval again"
+        if len(self._intervals.get(start).entries) == MAX_REVISIONS + 1:
+            warning = "too many revisions: only a trip will revise this interval again"
             self._outbox.log("error", warning, interval=rfc3339(start))
 
 

@@ -1,12 +1,12 @@
 """All that can happen to the controller. The messages of the contract are events as they are."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from reefdispatch.contract.conditions import Conditions
 from reefdispatch.contract.dispatch import Saving
 from reefdispatch.contract.messages import ClockMessage, Outcome, SetpointsMessage
-from reefdispatch.contract.request import Decision
+from reefdispatch.contract.request import Decision, Findings
 from reefdispatch.control.records import Entry, Interval
 
 SolverRole = Literal["dispatch", "baseline"]
@@ -40,15 +40,37 @@ class Disconnected:
 
 
 @dataclass(frozen=True)
-class Retained:
-    """A dispatch that the broker held on connecting. Devices may be following it."""
+class Received:
+    """A message from the plant, as JSON of any shape."""
+
+    topic: str
+    content: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Unread:
+    """`conditions` that could not be read at all, and that speak of equipment out of service."""
+
+    cause: str
+
+
+@dataclass(frozen=True)
+class Rivals:
+    """So many other controllers are now online for the site."""
+
+    count: int
+
+
+@dataclass(frozen=True)
+class Seen:
+    """A dispatch on the broker, from an earlier life or another controller. Devices have it too."""
 
     message: SetpointsMessage
 
 
 @dataclass(frozen=True)
 class Delivered:
-    """The broker has acknowledged a `Publish`."""
+    """The broker has passed on a `Publish`."""
 
     entry: Entry
 
@@ -97,6 +119,11 @@ class Evaluated:
 
 
 @dataclass(frozen=True)
+class Assessed:
+    findings: Findings | None  # None if the analysis failed.
+
+
+@dataclass(frozen=True)
 class BaselineSolved:
     job: int
     saving: Saving
@@ -104,7 +131,7 @@ class BaselineSolved:
 
 Event = (
     Tick | Started | Stopping | IntervalsLoaded
-    | ClockMessage | Conditions | Outcome
-    | Connected | Disconnected | Retained | Delivered | NotPublished
-    | SolverReady | SolverLost | Progress | Solved | Evaluated | BaselineSolved
+    | ClockMessage | Conditions | Outcome | Received | Unread
+    | Connected | Disconnected | Rivals | Seen | Delivered | NotPublished
+    | SolverReady | SolverLost | Progress | Solved | Evaluated | Assessed | BaselineSolved
 )  # fmt: skip

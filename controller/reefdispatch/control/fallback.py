@@ -2,7 +2,7 @@
 
 import math
 
-from reefdispatch.contract.dispatch import Dispatch, Setpoints
+from reefdispatch.contract.dispatch import Setpoints, Violation
 from reefdispatch.contract.request import Decision
 from reefdispatch.control.records import Entry
 
@@ -39,7 +39,9 @@ class Fallbacks:
     def choice(self) -> tuple[str, Decision] | None:
         """The first that is secure, or else the one that breaks fewest limits, with its name."""
         if in_hand := self._in_hand():
-            return min(in_hand.items(), key=lambda option: insecurity(option[1].dispatch))
+            return min(
+                in_hand.items(), key=lambda option: insecurity(option[1].dispatch.violations)
+            )
         if (last := self._last) is None:
             return None
         dispatch = last.message.model_copy(update={"savings": [], "reason": None})
@@ -51,12 +53,11 @@ class Fallbacks:
         return best | self._evaluated
 
 
-def insecurity(dispatch: Dispatch) -> tuple[bool, int, int]:
+def insecurity(violations: list[Violation]) -> tuple[bool, int, int]:
     """For ranking: whether the intact grid collapses, how many limits are broken, and how far.
 
     The last counts in factors of two, so that a trifling gain moves no device.
     """
-    violations = dispatch.violations
     collapses = any(v.kind == "no_solution" and v.outage is None for v in violations)
     excess = sum(abs(v.value - v.limit) / max(abs(v.limit), 1.0) for v in violations)
     return collapses, len(violations), math.frexp(excess)[1]

@@ -1,12 +1,11 @@
 """The recent intervals and the running totals. They change together, and are recorded as one."""
 
-from collections import deque
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Literal, TypeVar
 
 from reefdispatch.contract.clock import interval_start, rfc3339
-from reefdispatch.contract.dispatch import Saving
+from reefdispatch.contract.dispatch import Saving, Setpoints
 from reefdispatch.contract.messages import Outcome, SetpointsMessage
 from reefdispatch.control.actions import LoadIntervals, Outbox, Record
 from reefdispatch.control.clock import Moment
@@ -14,7 +13,7 @@ from reefdispatch.control.records import Entry, Interval, Memory
 
 RECENT_INTERVALS = 48
 MAX_MISSED_AT_ONCE = 10_000
-RETAINED_KEPT = 8  # Each connection brings two.
+FOREIGN_KEPT = 8
 
 Name = TypeVar("Name", bound=str)
 
@@ -31,7 +30,7 @@ class IntervalLog:
         self._under_way: datetime | None = None
         self._intervals: dict[datetime, Interval] = {}
         self._changed: list[Interval] = []
-        self._retained: deque[SetpointsMessage] = deque(maxlen=RETAINED_KEPT)
+        self._foreign: dict[datetime, SetpointsMessage] = {}  # The highest of each interval.
 
     def get(self, start: datetime) -> Interval:
         return self._intervals.get(start) or Interval(clock_run=self._clock_run, start=start)
@@ -45,18 +44,33 @@ class IntervalLog:
         starts = sorted((start for start in self._intervals if start <= until), reverse=True)
         return next(filter(None, map(self.dispatch, starts)), None)
 
-    def note_retained(self, message: SetpointsMessage) -> None:
-        """The broker may hold a dispatch that is in no journal."""
-        self._retained.append(message)
+    def entry(self, start: datetime, dispatch_id: str) -> Entry | None:
+        entries = self.get(start).entries
+        return next((entry for entry in entries if entry.message.id == dispatch_id), None)
+
+    def note_seen(self, message: SetpointsMessage) -> None:
+        """The broker may have a dispatch that is not in this journal."""
+        start, known = message.interval_start, self._foreign.get(message.interval_start)
+        is_new = known is None or known.revision <= message.revision
+        if is_new and message.clock_run == self._clock_run and not self.entry(start, message.id):
+            self._foreign[start] = message
+            nearest = sorted(self._foreign, key=lambda each: abs(each - (self._under_way or each)))
+            self._foreign = {each: self._foreign[each] for each in nearest[:FOREIGN_KEPT]}
+
+    def is_outranked(self, start: datetime) -> bool:
+        """Whether devices may prefer a foreign dispatch to this controller's latest."""
+        foreign, own = self._foreign.get(start), self.get(start).latest
+        return foreign is not None and (own is None or own.message.revision <= foreign.revision)
 
     def next_revision(self, start: datetime) -> int:
         """Above all that is known to have gone out, or devices would pass it over."""
-        known = [*self._retained, *(entry.message for entry in self.get(start).entries)]
-        key = (self._clock_run, start)
-        return max(
-            (each.revision + 1 for each in known if (each.clock_run, each.interval_start) == key),
-            default=0,
-        )
+        return max((each.revision + 1 for each in self._messages(start)), default=0)
+
+    def held_by_devices(self, start: datetime) -> list[Setpoints]:
+        """The orders that a new dispatch for that interval replaces or follows, oldest first."""
+        messages = [*self._messages(start - self._interval)[-1:], *self._messages(start)]
+        withdrawn = latest.withdrawn if (latest := self.get(start).latest) else None
+        return [*filter(None, [withdrawn]), *(message.setpoints for message in messages)]
 
     def recent(self) -> tuple[Interval, ...]:
         """Up to the coming interval, oldest first."""
@@ -77,7 +91,7 @@ class IntervalLog:
             count = 1 if is_next else RECENT_INTERVALS
             self._outbox.put(LoadIntervals(clock_run, moment.coming, count))
             return False
-        known = self._intervals if is_same_clock else {}
+        known, self._foreign = (self._intervals, self._foreign) if is_same_clock else ({}, {})
         self._intervals = {interval.start: interval for interval in stored} | known
         self._clock_run, self._under_way = clock_run, under_way
         if moment.clock.covers(under_way):
@@ -98,7 +112,7 @@ class IntervalLog:
         )
 
     def deliver(self, message: SetpointsMessage, now: datetime, wall: datetime) -> bool:
-        """Note the broker's acknowledgement. False if that is no news."""
+        """Note that the broker has passed it on. False if that is no news."""
         interval = self.get(message.interval_start)
         ids = [None, *(entry.message.id for entry in interval.entries)]
         if message.id not in ids[ids.index(interval.delivered_id) + 1 :]:
@@ -129,6 +143,11 @@ class IntervalLog:
         if self._changed or self.memory is not self._recorded_memory:
             self._outbox.put(Record(self._changed, self.memory))
             self._changed, self._recorded_memory = [], self.memory
+
+    def _messages(self, start: datetime) -> list[SetpointsMessage]:
+        own = (entry.message for entry in self.get(start).entries)
+        known = [*own, *filter(None, [self._foreign.get(start)])]
+        return sorted(known, key=lambda message: message.revision)
 
     def _settle(self, under_way: datetime) -> None:
         """Whatever has begun and was not delivered in time is missed."""

@@ -1,77 +1,136 @@
-"""The controller's one picture of the plant. Every request to the solver is a frozen copy of it."""
+"""The controller's one picture of the plant, and how each report changes it."""
 
-import hashlib
-from collections.abc import Sequence
-from datetime import datetime
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from typing import Any
 
 from reefdispatch.contract.conditions import Conditions
+from reefdispatch.contract.dispatch import Violation
 from reefdispatch.contract.messages import Outcome
-from reefdispatch.contract.request import Request
+from reefdispatch.contract.refusal import Refusal
 from reefdispatch.control.actions import Outbox
+from reefdispatch.control.clock import Moment
+from reefdispatch.control.doubts import TIME, Doubts
 from reefdispatch.control.interval_log import RECENT_INTERVALS, IntervalLog
+from reefdispatch.control.orders import Orders
+from reefdispatch.control.salvage import Place, describe
+from reefdispatch.control.suspects import Suspects
+from reefdispatch.control.topology import FIELD, TopologyTracker
 from reefdispatch.errors import InputError
 from reefdispatch.forecast import Forecaster
+from reefdispatch.forecast.log import FaultReason
+from reefdispatch.forecast.sensors import sensor_at, values_in, values_in_outcome
 from reefdispatch.scenario.model import Scenario
 
 LONGEST_WAIT_S = 2.0
 WAIT_SHARE = 0.2  # Of the time until the next interval.
+RESTAMP_S = 60.0  # A list that only repeats the last is stored no more often.
 
 
 class PlantImage:
-    """What the plant has reported, and the dispatch that it was last given."""
+    """What the plant has reported, how far that is trusted, and the orders that it has."""
 
     def __init__(self, scenario: Scenario, intervals: IntervalLog, outbox: Outbox) -> None:
-        self.forecaster = Forecaster(scenario)
+        memory = intervals.memory
+        self.forecaster = forecaster = Forecaster(scenario)
+        self.topology = TopologyTracker(scenario, memory.topology)
+        self.doubts = Doubts(memory.doubts, forecaster.sensors, forecaster.stale_s)
+        self.orders = Orders(scenario, intervals)
+        self.changes = 0  # Rises with whatever may have changed the picture.
         self.moved_at: datetime | None = None  # When it last took up setpoints in mid-interval.
-        self._scenario = scenario
+        self._outdated: frozenset[Violation] = frozenset()  # Reported under an earlier revision.
+        self._suspects = Suspects(scenario, forecaster, self.topology)
+        self._interval = scenario.interval
         self._intervals = intervals
-        self._clock_run = intervals.memory.forecaster_clock_run
+        self._outbox = outbox
+        self._clock_run = memory.forecaster_clock_run
         self._expected_since_s: float | None = None
-        if stored := intervals.memory.forecaster:
+        if memory.forecaster:
             try:
-                self.forecaster.restore(stored)
+                forecaster.restore(memory.forecaster)
             except InputError as error:
                 outbox.log("warning", "learning forecast errors afresh", cause=str(error))
 
-    def request(self, start: datetime, now: datetime) -> Request:
-        """For the interval at `start`, setting out from the dispatch in force."""
-        solver = self._scenario.settings.solver
-        in_force = self._intervals.last_dispatch(min(start, now))
-        return Request(
-            forecast=self.forecaster.forecast(start, now),
-            previous=in_force.message.setpoints if in_force else None,
-            seed=seed_for(solver.seed, start, len(self._intervals.get(start).entries)),
-            evaluations=solver.evaluations,
-        )
+    def keep_time(self, moment: Moment) -> None:
+        """Orders come into force, and equipment that has stopped chattering returns."""
+        self.orders.keep_time(moment)
+        self._pass_on_topology(moment)
 
-    def take_conditions(self, conditions: Conditions, now: datetime) -> Sequence[str]:
-        """Returns the reasons for whatever is refused, as does `take_outcome`."""
-        refusals = self.forecaster.observe(conditions, now)
-        if not {"future", "stale"} & set(refusals):
+    def take_conditions(
+        self, conditions: Conditions, flaws: Mapping[Place, str], moment: Moment
+    ) -> list[Refusal]:
+        """Returns whatever is refused, as does `take_outcome`. The `flaws` were cut out before."""
+        forecaster, now, time = self.forecaster, moment.time, conditions.time
+        refusals = [self._flaw(place, why) for place, why in flaws.items()]
+        gap = next((describe(at, why) for at, why in flaws.items() if at[0] == FIELD), None)
+        if conditions.out_of_service is not None or gap:
+            refusals += self._take_list(conditions.out_of_service or [], time, moment, gap)
+
+        values = dict(values_in(conditions))
+        is_ahead, is_current = forecaster.is_ahead(time, now), time > now - self._interval
+        order = self.orders.in_force(moment.under_way)
+        if is_current and not is_ahead:
+            refusals += self._suspects.dead_load_meters(values, moment.under_way, now)
+            refusals += self._suspects.contradicted_outputs(values, time, order)
+        refusals += forecaster.observe(conditions, now, _by_sensor(refusals))
+        if is_ahead:
+            if values:
+                self.doubt_readings("future", refusals[-1].detail, moment)
+            return refusals
+        if is_current:
+            refusals += self._suspects.idle_renewables(values, time, order, now)
+        self._note_doubts(time, values, refusals, moment)
+        if (now - time).total_seconds() <= forecaster.stale_s:
             self._expected_since_s = None
         return refusals
 
-    def take_outcome(self, outcome: Outcome, now: datetime) -> Sequence[str]:
-        if self.forecaster.is_ahead(max(outcome.time, outcome.interval_start), now):
-            return ["future"]
-        if outcome.interval_start < now - RECENT_INTERVALS * self._scenario.interval:
-            return ["stale"]
-        interval = self._intervals.get(outcome.interval_start)
-        if outcome.dispatch_id not in {None, *(entry.message.id for entry in interval.entries)}:
-            return ["unknown_id"]
-        self.forecaster.learn(outcome)
-        before = interval.outcome
+    def take_remains(self, content: Mapping[str, Any], cause: str, moment: Moment) -> list[Refusal]:
+        """Of `conditions` that are otherwise lost. A trip counts even so."""
+        if (names := content.get(FIELD)) is None:
+            return []
+        ids = [name for name in names if isinstance(name, str)] if isinstance(names, list) else []
+        gap = None if ids == names else f"a list was lost, since {cause}"
+        return self._take_list(ids, None, moment, gap)
+
+    def doubt_readings(self, reason: str, detail: str | None, moment: Moment) -> None:
+        """All those of one message were refused."""
+        self._note_doubts(moment.time, {}, [Refusal(reason, TIME, detail)], moment)
+
+    def take_outcome(self, outcome: Outcome, moment: Moment) -> list[Refusal]:
+        now, start = moment.time, outcome.interval_start
+        if self.forecaster.is_ahead(max(outcome.time, start), now):
+            return [Refusal("future")]
+        if start < now - RECENT_INTERVALS * self._interval:
+            return [Refusal("stale")]
+        if outcome.dispatch_id and not self._intervals.entry(start, outcome.dispatch_id):
+            return [Refusal("unknown_id", None, f"no dispatch {outcome.dispatch_id:.80} is known")]
+        values, order = dict(values_in_outcome(outcome)), self.orders.in_force(start)
+        refusals = []
+        if order and order.id == outcome.dispatch_id:
+            refusals += self._suspects.contradicted_outputs(values, outcome.time, order)
+        refusals += self.forecaster.learn(outcome, _by_sensor(refusals))
+        self._note_doubts(outcome.time, values, refusals, moment)
+        before = self._intervals.get(start).outcome
         if before and before.time < outcome.time and before.dispatch_id != outcome.dispatch_id:
-            self.moved_at = min(outcome.time, now)
+            self.moved_at, self._outdated = min(outcome.time, now), frozenset(before.violations)
         self._intervals.add_outcome(outcome)
-        return []
+        return refusals
+
+    def reported_violations(self, outcome: Outcome) -> list[Violation]:
+        """Under its own dispatch. An outcome also lists those of the revisions before."""
+        return [violation for violation in outcome.violations if violation not in self._outdated]
 
     def follow(self, clock_run: str | None, *, was_set_back: bool) -> None:
         """Readings hold only on the clock that they were taken on. What was learnt stays."""
+        self.changes += 1
         if was_set_back or clock_run != self._clock_run:
             self.forecaster.forget_readings()
             self.moved_at = None
-        self._clock_run = clock_run
+        if clock_run != self._clock_run:  # It is another plant.
+            self._clock_run = clock_run
+            self.topology.forget()
+            self.doubts.by_sensor = {}
+            self.store()
 
     def expect_readings(self, steady_s: float) -> None:
         """New ones are probably on their way, and are worth a short wait."""
@@ -86,11 +145,58 @@ class PlantImage:
     def store(self) -> None:
         """Have the next record include what has been read and learnt."""
         self._intervals.remember(
-            forecaster=self.forecaster.dump(), forecaster_clock_run=self._clock_run
+            forecaster=self.forecaster.dump(),
+            forecaster_clock_run=self._clock_run,
+            topology=self.topology.record,
+            doubts=self.doubts.by_sensor,
         )
 
+    def _take_list(
+        self, ids: list[str], time: datetime | None, moment: Moment, gap: str | None
+    ) -> list[Refusal]:
+        """A change is recorded before the message is acknowledged."""
+        stored, stamp_s = self._intervals.memory.topology, time.timestamp() if time else None
+        before = self.topology.record.reported
+        refusals = self.topology.take(ids, stamp_s, moment.time.timestamp(), gap)
+        record = self.topology.record
+        self.doubts.drop(set(before) ^ set(record.reported))
+        self._pass_on_topology(moment)
+        is_due = record.reported and (record.stamp_s or 0) - (stored.stamp_s or 0) > RESTAMP_S
+        if is_due or (record.reported, bool(record.doubt)) != (stored.reported, bool(stored.doubt)):
+            self._intervals.remember(topology=record, forecaster_clock_run=self._clock_run)
+            self._intervals.record_changes()
+        self.changes += 1
+        return refusals
 
-def seed_for(base_seed: int, interval_start: datetime, revision: int) -> int:
-    """The same for the same interval, wherever a run began."""
-    digest = hashlib.sha256(f"{base_seed} {interval_start.timestamp()} {revision}".encode())
-    return int.from_bytes(digest.digest()[:4]) >> 1
+    def _pass_on_topology(self, moment: Moment) -> None:
+        out = self.topology.out_of_service(moment.time.timestamp())
+        if out != self.forecaster.out_of_service:
+            self.forecaster.out_of_service = out
+            self.changes += 1
+
+    def _note_doubts(
+        self, time: datetime, values: Mapping[str, float], refusals: list[Refusal], moment: Moment
+    ) -> None:
+        def is_superseded(sensor: str) -> bool:
+            latest = self.forecaster.latest(sensor, time, moment.under_way)
+            return latest is not None and latest.time_s > time.timestamp()
+
+        good = (values.keys() & self.forecaster.sensors) - {each.sensor for each in refusals}
+        newest = [each for each in refusals if each.sensor and not is_superseded(each.sensor)]
+        self.doubts.note(time.timestamp(), moment.time.timestamp(), good, newest)
+        if self.doubts.by_sensor.keys() != self._intervals.memory.doubts.keys():
+            self._intervals.remember(doubts=self.doubts.by_sensor)
+        self.changes += 1
+
+    def _flaw(self, place: Place, why: str) -> Refusal:
+        if (sensor := sensor_at(place)) in self.forecaster.sensors:
+            return Refusal("invalid", sensor, why)
+        return Refusal("invalid", str(place[0]), describe(place, why))
+
+
+def _by_sensor(refusals: list[Refusal]) -> dict[str, FaultReason]:
+    return {
+        each.sensor: "invalid" if each.reason == "invalid" else "suspect"
+        for each in refusals
+        if each.sensor
+    }

@@ -1,8 +1,11 @@
 """What is kept of each interval, in memory and in the journal."""
 
+import json
 from datetime import timedelta
 from functools import cached_property
 from typing import Any, Literal, get_args
+
+from pydantic import model_validator
 
 from reefdispatch.contract.base import Message, UtcTime
 from reefdispatch.contract.dispatch import GridState, Saving, Setpoints, Status
@@ -33,6 +36,10 @@ class Entry(Message):
     """When its request was made."""
     finished: bool = True
     """False if its solve was cut short, or failed."""
+    sets_out_from: str | None = None
+    """The id of the dispatch from which its ramps and steps were counted."""
+    withdrawn: Setpoints | None = None
+    """The devices whose earlier orders it takes back, at rest."""
 
     @cached_property
     def message(self) -> SetpointsMessage:
@@ -46,7 +53,7 @@ class Interval(Message):
     entries: tuple[Entry, ...] = ()
     """In the order of their revisions."""
     delivered_id: str | None = None
-    """The highest revision that the broker has acknowledged."""
+    """The highest revision that the broker has passed on."""
     savings: tuple[Saving, ...] = ()
     """Of that revision, with those of the algorithm baselines. The totals count these."""
     outcome: Outcome | None = None
@@ -77,6 +84,45 @@ class Totals(Message):
     """The hours that each of those sums covers."""
 
 
+class Order(Message):
+    """A dispatch as the devices have it. Places are MW of units, and steps of taps and shunts."""
+
+    id: str
+    clock_run: str | None
+    interval_start: UtcTime
+    revision: int
+    since: UtcTime
+    """A reading from before this cannot show it."""
+    sets_out_from: str | None
+    running: list[str]
+    places: dict[str, float]
+    before: dict[str, float] = {}
+    travelled: dict[str, float]
+    """Over its whole interval, up to and including this order."""
+
+
+class Topology(Message):
+    """Times are seconds since the Unix epoch."""
+
+    reported: list[str] = []
+    """Out of service."""
+    stamp_s: float | None = None
+    """Of the last list that was placed in time."""
+    doubt: str | None = None
+    outages: dict[str, list[tuple[float, float]]] = {}
+    """Each element's last few, by the first and the last list that had it."""
+    changes_s: dict[str, list[float]] = {}
+    held_until_s: dict[str, float] = {}
+
+
+class Doubt(Message):
+    """A sensor's latest value could not be used."""
+
+    time_s: float
+    reason: str
+    words: str
+
+
 class Memory(Message):
     """What a restart carries on from, beside the intervals."""
 
@@ -85,6 +131,24 @@ class Memory(Message):
     forecaster: str | None = None
     forecaster_clock_run: str | None = None
     """The clock that its readings are on."""
+    topology: Topology = Topology()
+    doubts: dict[str, Doubt] = {}
+    """By sensor."""
+    followed: Order | None = None
+    held: Order | None = None
+    """Passed on, for an interval that has not begun."""
+    client_id: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_topology_from_forecaster(cls, stored: Any) -> Any:
+        """Which is where a journal has it that has no `topology`."""
+        try:
+            log = json.loads(stored["forecaster"])["log"] if "topology" not in stored else {}
+            topology = {"reported": log["out_of_service"], "stamp_s": log["out_of_service_time_s"]}
+        except (KeyError, TypeError, ValueError):
+            return stored
+        return stored | {"topology": topology}
 
 
 class Origin(Message):

@@ -7,12 +7,19 @@ import numpy as np
 from reefdispatch.contract.dispatch import Setpoints
 from reefdispatch.contract.operation import OperationSettings
 from reefdispatch.contract.request import Forecast
+from reefdispatch.control.fallback import insecurity
 from reefdispatch.control.plant import PlantImage
+from reefdispatch.control.present import without_error
 from reefdispatch.control.records import Entry
+from reefdispatch.control.verdict import Checked
 from reefdispatch.forecast import available_mw
 from reefdispatch.forecast.substitutions import listed
 
 _MEDIAN = np.array(0.5)
+
+
+def has_tripped(entry: Entry, plant: PlantImage) -> bool:
+    return not set(plant.forecaster.out_of_service) <= set(entry.request.forecast.out_of_service)
 
 
 def topology_change(entry: Entry, plant: PlantImage) -> str | None:
@@ -44,6 +51,18 @@ def deviation(
         f"load is {abs(load_mw):.1f} MW {'above' if load_mw >= 0 else 'below'} the plan, and "
         f"renewable output {abs(lost_mw):.1f} MW {'below' if lost_mw >= 0 else 'above'} it"
     )
+
+
+def insecure_in_force(entry: Entry, checked: Checked | None) -> str | None:
+    """Unless the solver has already done its best for this very picture, or for one as bad."""
+    if not (checked and checked.findings and checked.picture.dispatch_id == entry.message.id):
+        return None
+    if checked.picture.conditions == without_error(entry.request.forecast):
+        return None
+    planned, found = entry.message.violations, checked.findings.violations
+    if planned and insecurity(found) <= insecurity(planned):
+        return None
+    return "the setpoints in force are no longer secure"
 
 
 def other_start(coming: Entry, in_force: Entry | None) -> str | None:

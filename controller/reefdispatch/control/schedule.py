@@ -12,12 +12,14 @@ from reefdispatch.control.interval_log import IntervalLog
 from reefdispatch.control.plant import PlantImage
 from reefdispatch.control.records import Entry
 from reefdispatch.control.time_limits import LEAST_USEFUL_S, PROMPT_S
+from reefdispatch.control.verdict import LiveVerdict
 from reefdispatch.scenario.model import Scenario
 
 MAX_REVISIONS = 20
-# Lesser causes stop earlier, so that revisions are left for trips and deviations.
+# Lesser causes stop earlier, so that revisions are left for deviations. A trip has no limit.
 MAX_REVISIONS_TO_REPLAN = 10
 MAX_REVISIONS_TO_CONTINUE = 5
+PAUSE_INTERVALS = 1 / 60
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,11 @@ class Task:
 class Schedule:
     """It follows from the time, the log of intervals and the picture of the plant."""
 
-    def __init__(self, scenario: Scenario, intervals: IntervalLog, plant: PlantImage) -> None:
+    def __init__(
+        self, scenario: Scenario, intervals: IntervalLog, plant: PlantImage, verdict: LiveVerdict
+    ) -> None:
+        self.rivals = 0  # Outbidding one that is online would never end.
+        self._verdict = verdict
         self._lead = lead_time(scenario.settings)
         self._operation = scenario.settings.operation
         self._intervals = intervals
@@ -50,12 +56,19 @@ class Schedule:
             return coming
         if moment.seconds_until(moment.coming) < LEAST_USEFUL_S:
             return None
+        if under_way and under_way.trigger == "redispatch" and self._is_too_late(moment):
+            under_way = None
         return under_way or coming or (self._unfinished(moment) if connected else None)
 
     def next_due(self, moment: Moment, *, connected: bool = True) -> datetime:
         """When something falls due by time alone."""
         lead_start = self._lead_start(moment, connected)
         return lead_start if moment.time < lead_start else moment.coming
+
+    def next_look(self, moment: Moment, *, connected: bool) -> datetime:
+        """The same, or the end of a pause that holds a revision back."""
+        due, paused_until = self.next_due(moment, connected=connected), self._paused_until(moment)
+        return paused_until if self._verdict.insecure and moment.time < paused_until < due else due
 
     def note_no_improvement(self, entry: Entry, began: Moment) -> None:
         """Solving on did not better this dispatch, so it rests until the next thing falls due."""
@@ -71,23 +84,54 @@ class Schedule:
         close_s = max(min(half_lead_s, 3 * PROMPT_S), LEAST_USEFUL_S)
         return moment.seconds_until(moment.coming) < close_s
 
+    def _is_too_late(self, moment: Moment) -> bool:
+        """To revise this interval, and then the next one, whose ramps count from it."""
+        is_decided = self._intervals.dispatch(moment.coming) is not None
+        return is_decided and moment.seconds_until(moment.coming) < 4 * LEAST_USEFUL_S
+
     def _need(self, start: datetime, moment: Moment) -> Task | None:
-        entry, earlier = self._intervals.dispatch(start), self._intervals.get(start).entries
+        entry = self._intervals.dispatch(start)
         if not moment.clock.covers(start):
             return None
-        if not earlier:
+        if not self._intervals.get(start).entries:
             return Task(start, "schedule" if moment.time < start else "late")
         if entry is None:
             return Task(start, "redispatch", "the scenario has changed")
-        if len(earlier) > MAX_REVISIONS:
-            return None
-        why = redispatch.topology_change(entry, self._plant)
-        why = why or redispatch.deviation(entry, self._plant, moment.time, self._operation)
-        if moment.time < start and len(earlier) <= MAX_REVISIONS_TO_REPLAN:
-            why = why or redispatch.other_start(entry, self._intervals.dispatch(moment.under_way))
-            if not self._is_close(moment):  # A hurried solve would lose more than it could gain.
-                why = why or redispatch.plant_moved(entry, self._plant)
+        why = self._why_revise(entry, moment)
         return Task(start, "redispatch", why) if why else None
+
+    def _why_revise(self, entry: Entry, moment: Moment) -> str | None:
+        """The weightiest cause first."""
+        start, plant = entry.message.interval_start, self._plant
+        revisions = len(self._intervals.get(start).entries) - 1
+        if redispatch.has_tripped(entry, plant):
+            return redispatch.topology_change(entry, plant)
+        if not plant.orders.can_follow(entry):
+            return "the devices no longer stand where it was planned from"
+        if revisions >= MAX_REVISIONS:
+            return None
+        if self._intervals.is_outranked(start) and not self.rivals:
+            return "another controller's dispatch had taken its place"
+        why = redispatch.topology_change(entry, plant)
+        why = why or redispatch.deviation(entry, plant, moment.time, self._operation)
+        if why or revisions >= MAX_REVISIONS_TO_REPLAN:
+            return why
+        if start <= moment.time:
+            if moment.time < self._paused_until(moment):
+                return None
+            return redispatch.insecure_in_force(entry, self._verdict.insecure)
+        why = redispatch.other_start(entry, self._intervals.dispatch(moment.under_way))
+        if self._is_close(moment):  # A hurried solve would lose more than it could gain.
+            return why
+        return why or redispatch.plant_moved(entry, plant)
+
+    def _paused_until(self, moment: Moment) -> datetime:
+        """Each revision lengthens the wait, so that a restless feed's last through the interval."""
+        entries = self._intervals.get(moment.under_way).entries
+        issued_at = entries[-1].message.issued_at if entries else None
+        if issued_at is None or issued_at <= moment.under_way:
+            return moment.under_way
+        return issued_at + (len(entries) - 1) * PAUSE_INTERVALS * moment.interval
 
     def _unfinished(self, moment: Moment) -> Task | None:
         """A dispatch that breaks limits, and that more time might make secure."""

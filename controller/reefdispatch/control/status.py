@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from reefdispatch.contract.clock import Clock
 from reefdispatch.contract.dispatch import Saving
-from reefdispatch.contract.messages import Outcome
+from reefdispatch.contract.messages import Outcome, SecurityMessage
 from reefdispatch.control.records import Entry, Interval, Totals
 from reefdispatch.control.solver_state import State
 from reefdispatch.forecast import Calibration
@@ -37,11 +37,12 @@ class ControlStatus:
 
     latest: Entry | None = None  # The dispatch for the furthest interval.
     active: Entry | None = None  # The one for the interval under way.
+    security: SecurityMessage | None = None  # The live verdict.
     outcome: Outcome | None = None  # The latest.
     intervals: tuple[Interval, ...] = ()  # The most recent on this clock, oldest first.
     savings: tuple[Saving, ...] = ()  # The latest against each baseline.
     totals: Totals = field(default_factory=Totals)
-    last_dispatch_timestamp: float | None = None  # Wall time of the broker's acknowledgement.
+    last_dispatch_timestamp: float | None = None  # Wall time at which the broker passed it on.
 
     durations: Durations = Durations()
     solver: State = "starting"

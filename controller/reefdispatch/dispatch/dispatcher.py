@@ -17,7 +17,7 @@ from reefdispatch.contract.dispatch import (
 from reefdispatch.contract.operation import Algorithm, SolverSettings
 from reefdispatch.contract.request import Decision, Request
 from reefdispatch.deadline import Deadline
-from reefdispatch.dispatch.blame import blame
+from reefdispatch.security.blame import blame
 from reefdispatch.dispatch.candidate import Candidate
 from reefdispatch.dispatch.merit_order import merit_order
 from reefdispatch.dispatch.result import CarryOver, Result, Verdict

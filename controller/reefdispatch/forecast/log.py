@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeVar
 _KEPT_INTERVALS = 4
 
 T = TypeVar("T")
-FaultReason = Literal["future", "not_finite", "implausible", "unknown_id"]
+FaultReason = Literal["future", "invalid", "not_finite", "implausible", "suspect", "unknown_id"]
 Which = Literal["first", "latest", "mean"]  # Of an interval's readings.
 
 
@@ -39,8 +39,6 @@ class Log:
     forecasts: dict[str, dict[int, Stamped]] = field(default_factory=dict)
     outcomes: dict[str, dict[int, Stamped]] = field(default_factory=dict)
     faults: dict[str, Fault] = field(default_factory=dict)  # The last value that was refused.
-    out_of_service: list[str] = field(default_factory=list)
-    out_of_service_time_s: float | None = None
     newest_s: float | None = None  # Of the messages that had anything usable.
     open_interval: int | None = None  # Those before it have been learnt from.
 
@@ -86,6 +84,16 @@ class Log:
     def forecast(self, sensor: str, interval: int) -> float | None:
         forecast = _look_up(self.forecasts, sensor, interval)
         return forecast.value if forecast else None
+
+    def latest(self, sensor: str, intervals: Iterable[int]) -> Stamped | None:
+        """The newest of its readings and outcomes in those intervals."""
+        found = []
+        for interval in intervals:
+            if reading := self.reading(sensor, interval):
+                found.append(Stamped(reading.time_s, reading.latest))
+            if outcome := self.outcome(sensor, interval):
+                found.append(outcome)
+        return max(found, key=lambda each: each.time_s, default=None)
 
     def intervals_read(self, sensors: Iterable[str], until: int) -> list[int]:
         """In which any of the sensors was read, in order, up to and including `until`."""

@@ -73,7 +73,7 @@ class RenewableForecaster:
     def learn(self, log: Log, interval: int) -> None:
         """From an interval that is over."""
         actual = self._actual(log, interval)
-        if actual is None or self.id in log.out_of_service:
+        if actual is None:
             return
         memory, rating_mw = self._memory, self._model.rating_mw
         situation = self._situation(log, interval, in_hindsight=True)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reefdispatch.contract.conditions import Conditions, IntervalForecast
+from reefdispatch.contract.messages import Outcome
 from reefdispatch.forecast.log import FaultReason
 from reefdispatch.renewables.models import model_of
 from reefdispatch.scenario.model import Scenario
@@ -22,9 +23,17 @@ class Range(NamedTuple):
     high: float
 
 
+def canonical(element_id: str) -> str:
+    return element_id.strip().lower()
+
+
 def sensor_name(element_id: str, quantity: str) -> str:
     """As the replay file spells it."""
     return f"{element_id}.{quantity}"
+
+
+def element_of(sensor: str) -> str:
+    return sensor.rpartition(".")[0]
 
 
 def weather_ranges(scenario: Scenario) -> dict[str, Range]:
@@ -92,7 +101,27 @@ def values_in(part: Conditions | IntervalForecast) -> Iterator[tuple[str, float]
     for element_id, table in tables:
         for quantity, value in table.items():
             if value is not None:
-                yield sensor_name(element_id, quantity), value
+                yield sensor_name(canonical(element_id), quantity), value
+
+
+def values_in_outcome(outcome: Outcome) -> Iterator[tuple[str, float]]:
+    for unit_id, unit in outcome.units.items():
+        if unit.available_mw is not None:
+            yield sensor_name(canonical(unit_id), "available_mw"), unit.available_mw
+        if outcome.converged:
+            yield sensor_name(canonical(unit_id), "output_mw"), unit.p_mw
+
+
+def sensor_at(place: tuple[str | int, ...]) -> str | None:
+    """The sensor whose reading stands at that place in `conditions`."""
+    match place:
+        case ("load_scale",):
+            return LOAD_SCALE
+        case ("units" | "loads", str(element_id), str(quantity)):
+            return sensor_name(canonical(element_id), quantity)
+        case ("positions", str(element_id)):
+            return sensor_name(canonical(element_id), "position")
+    return None
 
 
 def fault_in(value: float, plausible: Range | None) -> FaultReason | None:

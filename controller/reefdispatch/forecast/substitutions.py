@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,11 @@ _MAX_NAMED = 5
 _RETIRED_S = 86_400.0  # A unit that has a forecast no longer misses a reading this old.
 
 
+class Substitution(NamedTuple):
+    element_ids: list[str]
+    words: str
+
+
 @dataclass(frozen=True)
 class Substitutions:
     log: Log
@@ -24,11 +30,11 @@ class Substitutions:
     fresh_since_s: float
     interval_s: float
 
-    def of_weather(self, units: Iterable[RenewableForecaster]) -> list[str]:
+    def of_weather(self, units: Iterable[RenewableForecaster]) -> list[Substitution]:
         faults = {unit.id: self._weather_fault(unit) for unit in units}
         return _sentences(faults, "weather", "a wider distribution stands in")
 
-    def of_loads(self, load_ids: Sequence[str], demand: Demand) -> list[str]:
+    def of_loads(self, load_ids: Sequence[str], demand: Demand) -> list[Substitution]:
         guessed: dict[str, str | None] = {}
         carried: dict[str, str | None] = {}
         for load in np.flatnonzero(demand.unforecast).tolist():
@@ -77,14 +83,14 @@ class Substitutions:
         return max(faults).reason.replace("_", " ").replace("future", "from the future")
 
 
-def _sentences(faults: dict[str, str | None], kind: str, remedy: str) -> list[str]:
+def _sentences(faults: dict[str, str | None], kind: str, remedy: str) -> list[Substitution]:
     """One for all the elements that have the same fault."""
     groups: dict[str, list[str]] = {}
     for element_id, fault in faults.items():
         if fault:
             groups.setdefault(fault, []).append(element_id)
     return [
-        f"{listed(ids)}: the {kind} reading is {fault}, so {remedy}"
+        Substitution(ids, f"{listed(ids)}: the {kind} reading is {fault}, so {remedy}")
         for fault, ids in groups.items()
     ]
 

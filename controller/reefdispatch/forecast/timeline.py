@@ -6,6 +6,7 @@ from reefdispatch.scenario.model import Scenario
 
 # A reading from the interval under way leaves as much open as one this many intervals old.
 UNDER_WAY_INTERVALS = 0.25
+CLOCK_SKEW_INTERVALS = 0.1  # How far a sender's clock may be off.
 
 _EPOCH_WEEKDAY = 3  # 1 January 1970 was a Thursday.
 

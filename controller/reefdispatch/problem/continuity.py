@@ -58,7 +58,7 @@ def reach_of(scenario: Scenario, columns: Columns) -> Floats:
 def continuing(
     scenario: Scenario, controls: Controls, forecast: Forecast, previous: Setpoints | None
 ) -> tuple[Controls, Wear]:
-    """The controls narrowed to what can be reached in one interval, and the cost of moving them."""
+    """The controls narrowed to what is left of this interval's reach, and the cost of moving them."""
     columns, operation = controls.columns, scenario.settings.operation
     last = np.full(columns.count, np.nan) if previous is None else columns.read(previous)
     was_running = {unit.id for unit in previous.generators} if previous else None
@@ -70,6 +70,13 @@ def continuing(
         last[column] = forecast.positions.get(name, last[column])
 
     reach = reach_of(scenario, columns)
+    devices = zip(
+        [*columns.p, *columns.stepped],
+        (*scenario.grid.units.ids, *columns.stepped_ids),
+        strict=True,
+    )
+    for column, name in devices:
+        reach[column] = max(reach[column] - forecast.travelled.get(name, 0.0), 0.0)
     known = np.flatnonzero(~np.isnan(last))
     controls = controls.narrowed(known, (last - reach)[known], (last + reach)[known])
 

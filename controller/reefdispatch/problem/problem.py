@@ -32,7 +32,7 @@ from reefdispatch.problem.cores import in_halves
 from reefdispatch.problem.costs import CompensationCost, FuelCost, UncertaintyCost
 from reefdispatch.problem.limits import sections, state_limits
 from reefdispatch.problem.outages import Outages, outages_of
-from reefdispatch.problem.states import State, sharing_after, state_inputs
+from reefdispatch.problem.states import State, sharing_between, state_inputs
 from reefdispatch.problem.supply import Supply
 from reefdispatch.scenario.model import Renewable, Scenario
 
@@ -281,11 +281,11 @@ def _outage_state(
     p_range_mw: Floats,
     outage: str,
 ) -> State:
-    circuit = outages.circuit(outage)
+    circuit, intact = outages.circuit(outage), outages.intact.topology
     return State(
         outage,
         circuit,
         state_inputs(scenario, circuit, controls, load_mva),
         state_limits(scenario, circuit, p_range_mw, after_outage=True),
-        sharing_after(scenario, outages.intact, circuit),
+        sharing_between(scenario, intact.unit_on, intact.island, circuit.topology.unit_on),
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reefdispatch.arrays import Floats, Ints
+from reefdispatch.arrays import Bools, Floats, Ints
 from reefdispatch.powerflow.circuit import TOLERANCE_PU, Circuit
 from reefdispatch.powerflow.layout import (
     CONVERGED,
@@ -73,11 +73,13 @@ class State:
         return result[WANTED:] if result[CONVERGED] else None
 
 
-def sharing_after(scenario: Scenario, intact: Circuit, after: Circuit) -> Sharing | None:
-    """None where no output is lost, or where the reference takes it all."""
-    units, island = scenario.grid.units, intact.topology.island[scenario.grid.units.bus]
-    lost = np.flatnonzero(intact.topology.unit_on & ~after.topology.unit_on & (units.p_max_mw > 0))
-    able = after.topology.unit_on & np.isin(island, island[lost])
+def sharing_between(
+    scenario: Scenario, was_on: Bools, bus_island: Ints, is_on: Bools
+) -> Sharing | None:
+    """Among the units. None where no output is lost, or where the reference takes it all."""
+    units, island = scenario.grid.units, bus_island[scenario.grid.units.bus]
+    lost = np.flatnonzero(was_on & ~is_on & (units.p_max_mw > 0))
+    able = is_on & np.isin(island, island[lost])
     able &= units.p_max_mw > units.p_min_mw
     able[[renewable.unit for renewable in scenario.renewables]] = False
     if not able.any() or np.isinf(units.p_max_mw[able]).any():
@@ -91,7 +93,7 @@ def state_inputs(
     """`load_mva` has each load's MW and MVAr as its two rows."""
     grid, columns = scenario.grid, controls.columns
     n, base = len(grid.buses.ids), grid.base_mva
-    fixed_steps = grid.shunts.step.copy()
+    fixed_steps = grid.shunts.step * circuit.topology.shunt_on
     fixed_steps[list(scenario.switched_shunts)] = 0
     ratio = grid.branches.ratio.copy()
     tapped = np.array([tap.branch for tap in scenario.taps], dtype=np.int64)
@@ -117,7 +119,7 @@ def state_inputs(
         inputs,
         *_unit_terms(circuit, columns),
         (RATIO * n + tapped, columns.tap, [tap.ratio_step for tap in scenario.taps]),
-        *_shunt_terms(scenario, columns),
+        *_shunt_terms(scenario, circuit, columns),
         *_curtailment_terms(scenario, columns, load_mva),
     )
 
@@ -145,12 +147,13 @@ def _unit_terms(circuit: Circuit, columns: Columns) -> list[Terms]:
     ]
 
 
-def _shunt_terms(scenario: Scenario, columns: Columns) -> list[Terms]:
+def _shunt_terms(scenario: Scenario, circuit: Circuit, columns: Columns) -> list[Terms]:
     grid, switched = scenario.grid, list(scenario.switched_shunts)
     n, bus = len(grid.buses.ids), grid.shunts.bus[switched]
+    per_mva = circuit.topology.shunt_on[switched] / grid.base_mva
     return [
-        (SHUNT_G * n + bus, columns.shunt, grid.shunts.g_mw[switched] / grid.base_mva),
-        (SHUNT_B * n + bus, columns.shunt, grid.shunts.b_mvar[switched] / grid.base_mva),
+        (SHUNT_G * n + bus, columns.shunt, grid.shunts.g_mw[switched] * per_mva),
+        (SHUNT_B * n + bus, columns.shunt, grid.shunts.b_mvar[switched] * per_mva),
     ]
 
 

@@ -1,5 +1,6 @@
 """A scenario with every id resolved to an index of its grid."""
 
+import math
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -48,3 +49,19 @@ class Scenario:
     @property
     def interval(self) -> timedelta:
         return timedelta(minutes=self.settings.interval_minutes)
+
+    @property
+    def stepped_ids(self) -> tuple[str, ...]:
+        """The tap changers, and then the switched shunts."""
+        shunt_ids = (self.grid.shunts.ids[shunt] for shunt in self.switched_shunts)
+        return (*(tap.id for tap in self.taps), *shunt_ids)
+
+    @property
+    def allowances(self) -> dict[str, float]:
+        """How far each device that has a limit can travel in one interval, in MW or steps."""
+        operation, grid = self.settings.operation, self.grid
+        ramps_mw = self.ramp_mw_per_h * (self.interval / timedelta(hours=1))
+        limits = dict(zip(grid.units.ids, ramps_mw.tolist(), strict=True))
+        limits |= {tap.id: operation.max_tap_steps for tap in self.taps}
+        limits |= {grid.shunts.ids[at]: operation.max_shunt_steps for at in self.switched_shunts}
+        return {name: most for name, most in limits.items() if most not in (None, math.inf)}

@@ -66,6 +66,8 @@ class Driver:
                         inbox.appendleft(events.IntervalsLoaded([]))
                     case actions.Solve():
                         inbox.append(self._jobs.solve(self._with_own_budget(action)))
+                    case actions.Assess():
+                        inbox.append(self._jobs.assess(action))
                     case actions.Publish(entry):
                         self._on_dispatch(entry)
                         inbox.append(events.Delivered(entry))

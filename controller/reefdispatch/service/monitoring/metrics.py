@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 
 from reefdispatch.contract.dispatch import GridState, Setpoints
 from reefdispatch.contract.dispatch import Status as DispatchStatus
+from reefdispatch.contract.messages import SecurityState
 from reefdispatch.control.records import Entry, Totals
 from reefdispatch.control.status import DURATION_BOUNDS_S
 from reefdispatch.scenario.model import Scenario
@@ -83,7 +84,7 @@ class DispatchCollector(Collector):
         yield _gauge("interval_wall_seconds", "Wall time of an interval.", snapshot.interval_wall_s)
         yield _gauge(
             "last_dispatch_timestamp_seconds",
-            "Wall time at which the broker last acknowledged a dispatch.",
+            "Wall time at which the broker last passed on a dispatch.",
             snapshot.last_dispatch_timestamp,
         )
 
@@ -102,6 +103,9 @@ class DispatchCollector(Collector):
             stale_after * self._scenario.interval.total_seconds(),
         )
         yield _counters("rejected_messages", "Messages refused.", "reason", snapshot.rejected)
+        yield _counters(
+            "refused_readings", "Values refused.", "sensor reason", snapshot.refused_readings
+        )
         yield _gauges(
             "forecast_calibration_ratio",
             "Share of outcomes at or below the forecast quantile. Ideally it equals the level.",
@@ -175,6 +179,20 @@ def _totals(totals: Totals) -> Iterator[Metric]:
 
 
 def _security(snapshot: Snapshot) -> Iterator[Metric]:
+    state = snapshot.security_state
+    yield _gauges(
+        "security_state",
+        "1 for the live verdict on the setpoints in force.",
+        "state",
+        {each: each == state for each in get_args(SecurityState)},
+    )
+    risk = snapshot.active.message.risk if snapshot.active else None
+    yield _gauges(
+        "confidence_ratio",
+        "The chance that the dispatch in force keeps every limit under forecast error.",
+        "kind",
+        {"asked": risk.confidence, "achieved": risk.achieved} if risk else {},
+    )
     entries = {"active": snapshot.active, "latest": snapshot.latest}
     yield _gauges(
         "dispatch_status",
@@ -278,8 +296,8 @@ def _counter(name: str, summary: str, count: int) -> Metric:
     return CounterMetricFamily(f"reefdispatch_{name}", summary, count)
 
 
-def _counters(name: str, summary: str, label: str, counts: Mapping[Key, int]) -> Metric:
-    family = CounterMetricFamily(f"reefdispatch_{name}", summary, labels=[label])
+def _counters(name: str, summary: str, labels: str, counts: Mapping[Key, int]) -> Metric:
+    family = CounterMetricFamily(f"reefdispatch_{name}", summary, labels=labels.split())
     for key, count in counts.items():
-        family.add_metric([str(key)], count)
+        family.add_metric([key] if isinstance(key, str) else key, count)
     return family

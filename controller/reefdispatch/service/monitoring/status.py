@@ -3,10 +3,13 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 
+from reefdispatch.contract.messages import SecurityState
 from reefdispatch.control.status import ControlStatus
 
 STALLED_AFTER_S = 60.0
+OVERDUE_S = 1.0  # For the next interval's verdict to follow.
 
 
 @dataclass(frozen=True)
@@ -18,9 +21,23 @@ class Snapshot(ControlStatus):
     rival_controllers: int = 0
     simulator_online: bool | None = None  # None if no simulator has been heard of.
     rejected: Mapping[str, int] = field(default_factory=dict)  # By reason.
+    refused_readings: Mapping[tuple[str, str], int] = field(default_factory=dict)  # And by sensor.
     journal_enabled: bool = False
     journal_problem: str | None = None
     journal_faults: int = 0
+
+    @property
+    def security_state(self) -> SecurityState:
+        """By the clock, so that a loop that has stalled cannot pass off an old verdict as current."""
+        verdict, clock = self.security, self.clock
+        if verdict is None or clock is None or self.health_problems:
+            return "unknown"
+        grace = timedelta(seconds=clock.speed * OVERDUE_S)
+        return (
+            verdict.state
+            if clock.at(datetime.now(UTC)) < verdict.valid_until + grace
+            else "unknown"
+        )
 
     @property
     def health_problems(self) -> list[str]:

@@ -1,14 +1,13 @@
 """A site's connection to its MQTT broker, for the controller and the simulator alike."""
 
 import logging
-import math
 import secrets
 import socket
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from paho.mqtt import client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
@@ -17,9 +16,20 @@ from paho.mqtt.reasoncodes import ReasonCode
 from reefdispatch.contract.base import Message
 from reefdispatch.contract.controller_settings import MqttSettings, broker_address
 from reefdispatch.contract.messages import STATUS, StatusMessage, full_topic
+from reefdispatch.contract.refusal import Refusal
 from reefdispatch.service.logs import Throttle
 from reefdispatch.service.mqtt import access
-from reefdispatch.service.mqtt.guards import Gate, Handler, M, Rejected, Rejections, parse
+from reefdispatch.service.mqtt.guards import (
+    Content,
+    Dropped,
+    Gate,
+    Handler,
+    M,
+    Rejected,
+    decode,
+    validate,
+)
+from reefdispatch.service.mqtt.rejections import Rejections
 
 KEEPALIVE_S = 15
 FIRST_RETRY_S = 0.05
@@ -28,9 +38,18 @@ RETRY_SHARE = 0.05  # Of the outage so far, which is all that a retry can length
 MAX_UNACKNOWLEDGED = 20_000
 MAX_IN_FLIGHT = 100  # With paho's 20, even a small dispatch takes two round trips.
 MAX_RIVALS = 16
-ECHO_S = 10.0
+ECHO_S = 5.0
+NOT_PASSED_ON = "the broker does not pass on this user's messages"
 
 log = logging.getLogger(__name__)
+
+
+class _Echo(NamedTuple):
+    """A broker acknowledges even what its ACL denies, so only a message that comes back counts."""
+
+    due_at: float
+    on_delivered: Callable[[], object]
+    on_lost: Callable[[], object]
 
 
 @dataclass
@@ -40,16 +59,14 @@ class _Session:
     client: mqtt.Client
     answer: ReasonCode | None = None
     socket_error: str = ""
-    echo_due_at: float = math.inf
     received: list[mqtt.MQTTMessage] = field(default_factory=list)
-    acknowledged: list[int] = field(default_factory=list)
-    receipts: dict[int, Callable[[], object]] = field(default_factory=dict)
+    echoes: dict[tuple[str, bytes], _Echo] = field(default_factory=dict)  # By topic and payload.
+    denied: set[str] = field(default_factory=set)  # Topics whose last echo never came.
 
     def __post_init__(self) -> None:
         self.client.on_connect = self._note_answer
         self.client.on_log = self._note_error
         self.client.on_message = lambda _, __, message: self.received.append(message)
-        self.client.on_publish = lambda _, __, mid, *___: self.acknowledged.append(mid)
         # With this set, paho leaves all writing to the thread that calls `loop`.
         self.client.on_socket_register_write = lambda *_: None
 
@@ -66,8 +83,9 @@ class _Session:
 class Link:
     """Connects, reconnects, and keeps the role's status topic true.
 
-    Nothing is queued across connections, so nothing arrives late: `on_connect` is the place to
-    publish again what is still valid. All callbacks run on the link's one thread.
+    Nothing that it sends is queued across connections, so nothing arrives late: `on_connect` is the
+    place to publish again what is still valid. With a `client_id`, the broker holds what it has not
+    handled until it returns. All callbacks run on the link's one thread.
     """
 
     def __init__(
@@ -76,15 +94,19 @@ class Link:
         role: Literal["controller", "simulator"],
         on_connect: Callable[[], object] = lambda: None,
         on_disconnect: Callable[[], object] = lambda: None,
+        on_rivals: Callable[[int], object] = lambda _: None,
+        client_id: str | None = None,
     ) -> None:
         self.instance = secrets.token_hex(6)
         self.rejections = Rejections()
-        self.problem: str | None = "not connected yet"
+        self._trouble = "not connected yet"
         self.rivals: frozenset[str] = frozenset()  # Other live instances of this role and site.
         self._settings = settings
         self._role = role
         self._on_connect = on_connect
         self._on_disconnect = on_disconnect
+        self._on_rivals = on_rivals
+        self._client_id = client_id
         self._password = access.password(settings)
         self._tls = access.tls_context(settings)
         self._status_topic = STATUS.format(role=role)
@@ -101,17 +123,27 @@ class Link:
     def connected(self) -> bool:
         return self._session is not None
 
-    def subscribe(
-        self, topic: str, model: type[M], handler: Handler[M], *, only_retained: bool = False
+    @property
+    def problem(self) -> str | None:
+        if (session := self._session) is None:
+            return self._trouble
+        if topics := sorted(session.denied.copy()):
+            return f"{NOT_PASSED_ON} on {', '.join(topics)}: check its ACL"
+        return None
+
+    def subscribe(self, topic: str, model: type[M], handler: Handler[M]) -> None:
+        """Call it before `start`. The echo of a message that awaits one is not handed on."""
+        self.subscribe_to_content(topic, lambda content: handler(validate(content, model)))
+
+    def subscribe_to_content(
+        self,
+        topic: str,
+        handler: Handler[Content],
+        on_dropped: Callable[[Dropped], object] | None = None,
     ) -> None:
-        """Call it before `start`. `only_retained`: just what the broker held on connecting."""
-        gate = Gate(topic, model, handler, self._settings.max_message_bytes, self.rejections)
-
-        def receive(payload: bytes, retained: bool) -> None:
-            if retained or not only_retained:
-                gate.receive(payload, retained)
-
-        self._receivers[self._full(topic)] = receive
+        """For a handler that can use part of a message."""
+        gate = Gate(topic, handler, self._settings.max_message_bytes, self.rejections, on_dropped)
+        self._receivers[self._full(topic)] = gate.receive
 
     def replay(self, topic: str) -> None:
         """Have the broker send a subscribed topic's retained message again."""
@@ -122,16 +154,24 @@ class Link:
                 self._session.client.subscribe(self._full(topic), qos=1)
 
     def publish(
-        self, topic: str, message: Message | str, on_delivered: Callable[[], object] | None = None
+        self,
+        topic: str,
+        message: Message | str,
+        on_delivered: Callable[[], object] | None = None,
+        on_lost: Callable[[], object] = lambda: None,
     ) -> bool:
-        """Retained, at QoS 1, from any thread. False if it was dropped for want of a broker."""
-        payload = message if isinstance(message, str) else message.model_dump_json()
+        """Retained, at QoS 1, from any thread. False if it was dropped for want of a broker.
+
+        `on_delivered` needs a subscription to the topic. If the connection breaks, neither is called.
+        """
+        payload = (message if isinstance(message, str) else message.model_dump_json()).encode()
         with self._lock:
-            if self._session is None:
+            if (session := self._session) is None:
                 return False
-            sent = self._session.client.publish(self._full(topic), payload, qos=1, retain=True)
+            sent = session.client.publish(self._full(topic), payload, qos=1, retain=True)
             if sent.rc == mqtt.MQTT_ERR_SUCCESS and on_delivered:
-                self._session.receipts[sent.mid] = on_delivered
+                echo = _Echo(time.monotonic() + ECHO_S, on_delivered, on_lost)
+                session.echoes[self._full(topic), payload] = echo
             return sent.rc == mqtt.MQTT_ERR_SUCCESS
 
     def start(self) -> None:
@@ -143,10 +183,10 @@ class Link:
         """Deliver what is on its way, and say goodbye, since a clean disconnect sends no will."""
         self._stopping.set()
         delivered = threading.Event()
-        if self.publish(self._status_topic, self._status("offline"), delivered.set):
+        if self.publish(self._status_topic, self._status("offline"), delivered.set, delivered.set):
             delivered.wait(2.0)
         with self._lock:
-            if self._session and delivered.is_set():
+            if self._session and delivered.is_set() and not self._session.denied:
                 self._session.client.disconnect()
         if self._thread.is_alive():
             self._thread.join(1.0)
@@ -161,7 +201,8 @@ class Link:
                 problem = access.explain(error)
             with self._lock:
                 was_connected, self._session = self.connected, None
-            self.problem, self.rivals = problem, frozenset()
+            self._trouble = problem
+            self._set_rivals(frozenset())
             if connection := session.client.socket():
                 connection.close()
             if not self._stopping.is_set() and (was_connected or self._throttle.admit(problem)):
@@ -173,8 +214,13 @@ class Link:
             self._stopping.wait(min(max(retry_s, FIRST_RETRY_S), LAST_RETRY_S))
 
     def _new_client(self) -> mqtt.Client:
-        name = f"{self._role}-{self.instance}"
-        client = mqtt.Client(CallbackAPIVersion.VERSION2, name, reconnect_on_failure=False)
+        client = mqtt.Client(
+            CallbackAPIVersion.VERSION2,
+            self._client_id or f"{self._role}-{self.instance}",
+            clean_session=self._client_id is None,
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
         client.max_queued_messages_set(MAX_UNACKNOWLEDGED)
         client.max_inflight_messages_set(MAX_IN_FLIGHT)
         client.will_set(self._full(self._status_topic), self._status("offline"), 1, retain=True)
@@ -193,10 +239,6 @@ class Link:
             if not self.connected and session.client.is_connected():
                 self._open(session)
             self._deliver(session)
-            if time.monotonic() > session.echo_due_at:  # MQTT 3.1.1 denies a publisher silently.
-                session.echo_due_at = math.inf
-                self.problem = "the broker does not pass on this user's messages: check its ACL"
-                log.error(self.problem, extra={"topic": self._full(self._status_topic)})
         if session.answer is None:
             return access.explain_hang_up(session.socket_error, tls=address.tls)
         if session.answer in ("Not authorized", "Bad user name or password"):
@@ -206,49 +248,70 @@ class Link:
         )
 
     def _open(self, session: _Session) -> None:
-        session.client.subscribe([(topic, 1) for topic in self._receivers])
+        # A broker holds nothing at QoS 0, and an old `online` would pass for a rival.
+        status = self._full(self._status_topic)
+        session.client.subscribe([(topic, int(topic != status)) for topic in self._receivers])
         with self._lock:
-            self._session, self.problem = session, None
+            self._session = session
         log.info("connected", extra={"broker": self._settings.broker, "site": self._settings.site})
-        session.echo_due_at = time.monotonic() + ECHO_S
         self._on_connect()
         self._announce()
 
     def _deliver(self, session: _Session) -> None:
-        with self._lock:
-            receipts = [session.receipts.pop(mid, None) for mid in session.acknowledged]
-            session.acknowledged.clear()
-        for receipt in filter(None, receipts):
-            receipt()
         for message in session.received:
-            if receiver := self._receivers.get(message.topic):
-                receiver(bytes(message.payload), message.retain)
+            payload = bytes(message.payload)
+            with self._lock:
+                echo = session.echoes.pop((message.topic, payload), None)
+            if echo:
+                session.denied.discard(message.topic)
+                echo.on_delivered()
+            elif receiver := self._receivers.get(message.topic):
+                receiver(payload, message.retain)
+            session.client.ack(message.mid, message.qos)  # Only now, so that a kill loses nothing.
+        if not session.received:  # Otherwise an echo may be waiting behind them.
+            self._give_up_on_echoes(session)
         session.received.clear()
+
+    def _give_up_on_echoes(self, session: _Session) -> None:
+        with self._lock:
+            overdue = [
+                key for key, echo in session.echoes.items() if echo.due_at < time.monotonic()
+            ]
+            lost = [(topic, session.echoes.pop((topic, payload))) for topic, payload in overdue]
+        for topic, echo in lost:
+            if topic not in session.denied:
+                log.error(f"{NOT_PASSED_ON}: check its ACL", extra={"topic": topic})
+            session.denied.add(topic)
+            echo.on_lost()
 
     def _watch_status(self, payload: bytes, retained: bool) -> None:
         """Answer a newcomer, so that both know of each other, and correct a false `offline`."""
         if retained:  # It may be all that is left of a process.
             return
         try:
-            seen = parse(payload, StatusMessage, self._settings.max_message_bytes)
+            seen = validate(decode(payload, self._settings.max_message_bytes), StatusMessage)
         except Rejected as rejected:
-            self.rejections.add(self._status_topic, rejected.reason, rejected.detail)
+            refusal = Refusal(rejected.reason, None, rejected.detail)
+            self.rejections.add(self._status_topic, [refusal])
             return
         if seen.status == "offline":
-            self.rivals -= {seen.instance}
+            self._set_rivals(self.rivals - {seen.instance})
             self._announce()
-        elif seen.instance == self.instance and self._session:
-            self._session.echo_due_at, self.problem = math.inf, None
-        elif seen.instance not in self.rivals and len(self.rivals) < MAX_RIVALS:
-            self.rivals |= {seen.instance}
+        elif seen.instance not in {self.instance, *self.rivals} and len(self.rivals) < MAX_RIVALS:
+            self._set_rivals(self.rivals | {seen.instance})
             if self._throttle.admit("rival"):
                 fields = {"site": self._settings.site, "instance": seen.instance}
                 log.error("another %s is online for this site", self._role, extra=fields)
             self._announce()
 
+    def _set_rivals(self, rivals: frozenset[str]) -> None:
+        if rivals != self.rivals:
+            self.rivals = rivals
+            self._on_rivals(len(rivals))
+
     def _announce(self) -> None:
         if not self._stopping.is_set():
-            self.publish(self._status_topic, self._status("online"))
+            self.publish(self._status_topic, self._status("online"), lambda: None)
 
     def _status(self, status: Literal["online", "offline"]) -> str:
         return StatusMessage(status=status, instance=self.instance).model_dump_json()

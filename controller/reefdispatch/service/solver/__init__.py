@@ -1,1 +1,1 @@
-"""The solver in a process of its own."""
+"""The solver in a process of its own, and the live check on a thread of its own."""

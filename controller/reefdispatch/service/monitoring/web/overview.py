@@ -6,9 +6,9 @@ from typing import Literal
 from reefdispatch.contract.base import Message, UtcTime
 from reefdispatch.contract.dispatch import GridState, Saving
 from reefdispatch.contract.dispatch import Status as DispatchStatus
-from reefdispatch.contract.messages import Outcome, SetpointsMessage
+from reefdispatch.contract.messages import Outcome, SecurityMessage, SetpointsMessage
 from reefdispatch.control.records import Delivery, Entry, Interval, Totals
-from reefdispatch.dispatch.blame import in_words
+from reefdispatch.security.blame import in_words
 from reefdispatch.scenario.model import Scenario
 from reefdispatch.service.monitoring.metrics import largest_units, monthly_savings_dollars
 from reefdispatch.service.monitoring.status import Snapshot
@@ -16,7 +16,7 @@ from reefdispatch.service.monitoring.status import Snapshot
 CHARTED_UNITS = 8
 MAX_WORDED = 100
 
-State = DispatchStatus | Literal["waiting", "missed", "undelivered"]
+State = DispatchStatus | Literal["waiting", "missed", "undelivered", "unknown"]
 
 
 class IntervalSummary(Message):
@@ -41,7 +41,10 @@ class Overview(Message):
     interval_minutes: int
     state: State
     """Of the interval under way. `waiting`: no dispatch is due yet. `missed`: it has none.
-    `undelivered`: the broker has not acknowledged the one that it has."""
+    `undelivered`: the broker has not passed on the one that it has. Otherwise it follows
+    `security`, but is `fallback` for a fallback that is not known to be insecure."""
+    security: SecurityMessage | None
+    """The live verdict, unless it is out of date."""
     problems: list[str]
     """What ails the controller itself, in words."""
     dispatch: SetpointsMessage | None
@@ -53,7 +56,7 @@ class Overview(Message):
     outcome: Outcome | None
     """What the plant reports of the interval under way."""
     violations_in_words: dict[str, list[str]]
-    """The worst of `outcome`, `dispatch` and `next_dispatch`, under those names."""
+    """The worst of `security`, `outcome`, `dispatch` and `next_dispatch`, under those names."""
     savings: list[Saving]
     """Of the same dispatch as `planned`."""
     totals: Totals
@@ -69,6 +72,9 @@ def overview(scenario: Scenario, snapshot: Snapshot) -> Overview:
     outcome = snapshot.outcome
     if not (outcome and now and now - scenario.interval < outcome.interval_start <= now):
         outcome = None
+    security = snapshot.security
+    if security and security.state != snapshot.security_state:
+        security = None
     charted = largest_units(scenario, CHARTED_UNITS)
     return Overview(
         scenario=scenario.name,
@@ -76,13 +82,15 @@ def overview(scenario: Scenario, snapshot: Snapshot) -> Overview:
         now=now,
         simulated=scenario.settings.controller.clock == "simulator",
         interval_minutes=scenario.settings.interval_minutes,
-        state=_state(snapshot, active, now),
+        state=_state(snapshot, active, security, now),
+        security=security,
         problems=snapshot.readiness_problems,
         dispatch=active.message if active else None,
         next_dispatch=upcoming.message if upcoming else None,
         planned=shown.grid if shown else None,
         outcome=outcome,
         violations_in_words={
+            "security": _live_in_words(security, active, outcome),
             "outcome": _measured_in_words(outcome),
             "dispatch": _planned_in_words(active),
             "next_dispatch": _planned_in_words(upcoming),
@@ -108,12 +116,28 @@ def _in_force_and_next(
     return active, upcoming
 
 
-def _state(snapshot: Snapshot, active: Entry | None, now: datetime | None) -> State:
-    if active:
-        delivered = _delivered(snapshot, active.message)
-        return active.message.status if delivered else "undelivered"
-    begun = now and any(interval.start <= now for interval in snapshot.intervals)
-    return "missed" if begun else "waiting"
+def _state(
+    snapshot: Snapshot, active: Entry | None, verdict: SecurityMessage | None, now: datetime | None
+) -> State:
+    if active is None:
+        begun = now and any(interval.start <= now for interval in snapshot.intervals)
+        return "missed" if begun else "waiting"
+    if not _delivered(snapshot, active.message):
+        return "undelivered"
+    state = verdict.state if verdict and verdict.dispatch_id == active.message.id else "unknown"
+    return "fallback" if active.message.status == "fallback" and state != "insecure" else state
+
+
+def _live_in_words(
+    verdict: SecurityMessage | None, active: Entry | None, outcome: Outcome | None
+) -> list[str]:
+    """Unless they are listed already."""
+    found = verdict.violations if verdict else []
+    listed = {
+        *(active.message.violations if active else []),
+        *(outcome.violations if outcome else []),
+    }
+    return [in_words(one) for one in found[:MAX_WORDED] if one not in listed]
 
 
 def _planned_in_words(entry: Entry | None) -> list[str]:

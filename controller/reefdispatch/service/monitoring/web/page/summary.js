@@ -27,7 +27,7 @@ function showHeadline([tone, title, detail], notes) {
   show("notes", notes.map(([tone, text]) => html("li", { class: tone }, sentence(text))));
 }
 
-function headline({ state, now, simulated, dispatch, next_dispatch: next, outcome }) {
+function headline({ state, security, now, simulated, dispatch, next_dispatch: next, outcome }) {
   if (simulated && now === null) {
     return ["quiet", "Waiting for the simulator's clock", "Dispatch begins once it arrives."];
   }
@@ -40,29 +40,37 @@ function headline({ state, now, simulated, dispatch, next_dispatch: next, outcom
     return ["bad", "No dispatch is in force", `This interval has no valid setpoints.${coming}`];
   }
   if (state === "undelivered") {
-    const detail = `The broker has not acknowledged the dispatch for ${period(dispatch)}.`;
+    const detail = `The broker has not passed on the dispatch for ${period(dispatch)}.`;
     return ["bad", "The setpoints have not been delivered", detail];
   }
-  const why = sentence(`${period(dispatch)}: ${dispatch.reason ?? "see the limits below"}`);
-  if (state === "insecure") return ["bad", "The dispatch is not secure", why];
-  if (state === "fallback") {
-    return dispatch.violations.length
-      ? ["bad", "Running on a fallback that is not secure", why]
-      : ["warning", "Running on a fallback", why];
+  const verdict = security?.dispatch_id === dispatch.id || security?.state === "unknown" ? security : null;
+  const because = (reason) => sentence(`${period(dispatch)}: ${reason}`);
+  if (state === "insecure") {
+    const title = dispatch.status === "fallback"
+      ? "Running on a fallback that is not secure"
+      : dispatch.violations.length ? "The dispatch is not secure" : "The grid is no longer secure";
+    return ["bad", title, because(verdict.reason ?? "see the limits below")];
   }
+  if (verdict?.state !== "secure") {
+    const tone = (verdict ?? dispatch).violations.length ? "bad" : "warning";
+    const reason = verdict?.reason ?? "the setpoints in force are being checked";
+    return [tone, "It is not known whether the grid is secure", because(reason)];
+  }
+  if (state === "fallback") return ["warning", "Running on a fallback", because(dispatch.reason)];
+  if (verdict.reason) return ["warning", "Secure, with too little margin", because(verdict.reason)];
   const secured = dispatch.outages.filter(({ verdict }) => verdict === "secure").length;
   const each = secured > 1 ? "each of " : "";
   const outages = secured ? `, also after ${each}${count(secured, "outage")}` : "";
   const detail = `The dispatch for ${period(dispatch)} keeps every limit${outages}.`;
-  return outcome && (outcome.violations.length || !outcome.converged)
-    ? ["warning", "Secure as planned, but the plant breaks a limit", detail]
+  return outcome?.violations.length || dispatch.violations.length
+    ? ["good", "The grid is secure now", `${detail} The broken limits below no longer apply.`]
     : ["good", outcome ? "The grid is secure" : "The dispatch is secure", detail];
 }
 
-function notes({ problems, next_dispatch: next, dispatch, outcome }) {
+function notes({ problems, security, next_dispatch: next, dispatch }) {
   const list = problems.map((problem) => ["warning", `Controller: ${problem}`]);
-  if (dispatch && outcome?.dispatch_id === null) {
-    list.push(["warning", "The plant reports that it has no valid setpoints"]);
+  if (dispatch?.status === "fallback" && security?.state !== "secure") {
+    list.push(["warning", `The dispatch in force is a fallback. ${dispatch.reason}`]);
   }
   if (next && next.status !== "secure") {
     const [tone, verdict] =

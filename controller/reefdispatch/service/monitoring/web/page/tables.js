@@ -3,11 +3,16 @@
 import { byId, html, nothingYet, show, table } from "./dom.js";
 import { count, number, period } from "./format.js";
 
+const WHEN = { security: "Checked now", outcome: "Measured" };
+
 export function showViolations(status) {
   const worded = Object.entries(status.violations_in_words).filter(([source]) => status[source]);
-  const total = worded.reduce((sum, [source]) => sum + status[source].violations.length, 0);
+  const total = worded.reduce(
+    (sum, [source, words]) => sum + (source === "security" ? words : status[source].violations).length,
+    0,
+  );
   const rows = worded.flatMap(([source, sentences]) => {
-    const when = source === "outcome" ? "Measured now" : `Planned for ${period(status[source])}`;
+    const when = WHEN[source] ?? `Planned for ${period(status[source])}`;
     return sentences.map((sentence) => [when, sentence]);
   });
   const remark = rows.length < total ? `the worst ${rows.length} are listed` : "worst first";

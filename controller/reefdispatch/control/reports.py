@@ -1,0 +1,83 @@
+"""What the plant sends, from raw content to the picture. Nothing is dropped without a word."""
+
+from collections.abc import Iterable
+
+from reefdispatch.contract import messages
+from reefdispatch.contract.conditions import Conditions
+from reefdispatch.contract.messages import Outcome
+from reefdispatch.contract.refusal import Refusal
+from reefdispatch.control.actions import Outbox
+from reefdispatch.control.clock import Moment
+from reefdispatch.control.events import Received, Unread
+from reefdispatch.control.plant import PlantImage
+from reefdispatch.control.salvage import Place, describe, salvage
+from reefdispatch.control.topology import FIELD
+from reefdispatch.forecast.intake import HORIZON_INTERVALS
+
+MAX_NOTES = 100
+_READINGS = ("units", "loads", "load_scale", "positions")
+
+Report = Received | Unread | Conditions | Outcome
+
+
+class Reports:
+    def __init__(self, plant: PlantImage, outbox: Outbox) -> None:
+        self._plant = plant
+        self._outbox = outbox
+        self._noted: set[tuple[str, str]] = set()
+
+    def take(self, report: Report, moment: Moment) -> list[Refusal]:
+        match report:
+            case Conditions():
+                return self._take_conditions(report, {}, moment)
+            case Outcome():
+                return self._plant.take_outcome(report, moment)
+            case Unread(cause):
+                return self._plant.take_remains({FIELD: cause}, cause, moment)
+            case Received(messages.OUTCOME):
+                return self._read_outcome(report, moment)
+            case Received():
+                return self._read_conditions(report, moment)
+
+    def _read_conditions(self, report: Received, moment: Moment) -> list[Refusal]:
+        content = report.content
+        read = salvage(Conditions, content)
+        if read.message is None:
+            cause = describe(*list(read.flaws.items())[-1])
+            if not content.keys().isdisjoint(_READINGS):
+                self._plant.doubt_readings("invalid", cause, moment)
+            remains = self._plant.take_remains(content, cause, moment)
+            return [Refusal("invalid", None, cause), *remains]
+        self._name_once(report.topic, read.unknown_fields)
+        flaws = read.flaws | {
+            (FIELD,): f"it is spelt {name}"
+            for name in read.unknown_fields
+            if _letters(name) == _letters(FIELD) and content.get(name)
+        }
+        return self._take_conditions(read.message, flaws, moment)
+
+    def _take_conditions(
+        self, conditions: Conditions, flaws: dict[Place, str], moment: Moment
+    ) -> list[Refusal]:
+        furthest = max((each.interval_start for each in conditions.forecasts), default=None)
+        if furthest and (furthest - conditions.time) // moment.interval > HORIZON_INTERVALS:
+            far = f"forecasts beyond {HORIZON_INTERVALS} intervals"
+            self._name_once(messages.CONDITIONS, [far])
+        return self._plant.take_conditions(conditions, flaws, moment)
+
+    def _read_outcome(self, report: Received, moment: Moment) -> list[Refusal]:
+        read = salvage(Outcome, report.content)
+        flaws = [Refusal("invalid", None, describe(*flaw)) for flaw in read.flaws.items()][::-1]
+        self._name_once(report.topic, read.unknown_fields)
+        return flaws + (self._plant.take_outcome(read.message, moment) if read.message else [])
+
+    def _name_once(self, topic: str, fields: Iterable[str]) -> None:
+        for name in sorted(fields):
+            if (topic, name) not in self._noted and len(self._noted) < MAX_NOTES:
+                self._noted.add((topic, name))
+                last = "no more will be named" if len(self._noted) == MAX_NOTES else None
+                self._outbox.log("warning", "not used", topic=topic, field=name, note=last)
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalpha, name.lower()))

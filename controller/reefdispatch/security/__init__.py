@@ -1,0 +1,1 @@
+"""Contingency analysis of given setpoints, for the live verdict and `assess` alike."""
