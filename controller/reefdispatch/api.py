@@ -64,6 +64,7 @@ def write_setpoints(net: Net, dispatch: Dispatch) -> None:
     from reefdispatch.grid.from_pandapower import write  # Only its users wait for pandapower.
 
     write.write_setpoints(net, dispatch.setpoints)
+    write.write_angles(net, dispatch.voltages)
 
 
 def _solver_settings(scenario: Scenario, options: dict[str, object]) -> SolverSettings:

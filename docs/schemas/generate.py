@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from reefdispatch.contract import messages
 from reefdispatch.contract.conditions import Conditions
-from reefdispatch.contract.dispatch import Dispatch
+from reefdispatch.contract.dispatch import NotedDispatch
 from reefdispatch.contract.scenario import ScenarioFile
 
 FOLDER = Path(__file__).parent
@@ -59,7 +59,7 @@ CHANNELS = {
 
 def documents() -> dict[str, str]:
     """The text of each file, by its name."""
-    models = PAYLOADS | {"dispatch": Dispatch, "scenario": ScenarioFile}
+    models = PAYLOADS | {"dispatch": NotedDispatch, "scenario": ScenarioFile}
     schemas = {
         name: {"$schema": DIALECT, **TypeAdapter(model).json_schema()}
         for name, model in models.items()

@@ -121,7 +121,9 @@ def backtest(
     from reefdispatch.scenario.load import load_scenario
     from reefsim.script import read_script
 
-    script = read_script(load_scenario(scenario, settings), BACKTEST_START, BACKTEST_HOURS)
+    loaded = load_scenario(scenario, settings)
+    support.print_notes(loaded.notes)
+    script = read_script(loaded, BACKTEST_START, BACKTEST_HOURS)
 
     from reefsim.backtest.run import run_backtest
     from reefsim.backtest.summary import describe

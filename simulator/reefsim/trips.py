@@ -63,7 +63,7 @@ class Trips:
 def _equipment(scenario: Scenario) -> list[str]:
     branches, units = scenario.grid.branches, scenario.grid.units
     names = [*compress(branches.ids, branches.in_service), *compress(units.ids, units.in_service)]
-    return list(dict.fromkeys(names))
+    return list(dict.fromkeys([*names, *branches.further_circuits]))
 
 
 def _check_ids(scenario: Scenario) -> None:

@@ -136,18 +136,18 @@ def test_all_that_is_unsupported_or_faulty_is_named_at_once():
     assert [problem.partition(", which")[0] for problem in raised.value.problems] == [
         f"the net: {problem}"
         for problem in (
+            "load-0 depends on the voltage (const_z_p_percent)",
+            "gen-0 has a reactive capability curve",
+            "shunt-0 takes its values from a table of steps",
+            "trafo-0 takes its values from a table of tap positions",
             "dcline-0 is a DC line",
             "xward-0 is an extended ward",
+            "poly_cost-0 is a cost for reactive power",
             "the power-flow option distributed_slack (in user_pf_options) is not supported",
             "line-0 has no length_km",
             "line-1 is connected to bus 9",
-            "trafo-0 takes its values from a table of tap positions",
             "impedance-0 has another impedance in each direction",
-            "gen-0 has a reactive capability curve",
-            "poly_cost-0 is a cost for reactive power",
             "poly_cost-2 is the cost of gen-7",
-            "load-0 depends on the voltage (const_z_p_percent)",
-            "shunt-0 takes its values from a table of steps",
             "line-2 (bus-1 to bus-2) has zero impedance",
         )
     ]

@@ -86,6 +86,7 @@ REFUSALS = [
     (PLAIN + "mpc.dcline = [1 2 1 10 9];", r"DC lines \(mpc.dcline\) are not supported"),
     (PLAIN + "mpc.A = [1 0 0];", "user constraints"),
     (PLAIN + "mpc.reserves.req = 60;", "reserve requirements"),
+    (PLAIN + "mpc.softlims.a = 1; mpc.softlims.b = [];", "soft limits"),
     (PLAIN + "mpc.if.map = [1 2];", "interface flow limits"),
     (changed(GEN_2, "2 -9 -3 0 -3 1 100 1 0 -9"), "gen-2 is a dispatchable load"),
     (CURVED, "gen-1 has a capability curve"),

@@ -89,7 +89,6 @@ def test_load_that_is_cut_off_is_reported():
     assert dispatch.status == "insecure"
     assert [(each.kind, each.element, each.value) for each in dispatch.violations] == [
         ("load_cut_off", "load-4", 7),
-        ("load_cut_off", "load-5", 3),
     ]
     assert dispatch.cost.total == pytest.approx(dispatched("plain").cost.total)
 

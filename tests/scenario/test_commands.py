@@ -33,7 +33,7 @@ def test_check_summarises(run):
 @pytest.mark.parametrize(
     ("grid", "note"),
     [
-        ("cut_off_load", "cut off, so no dispatch can be secure: load-4, load-5"),
+        ("cut_off_load", "cut off, so no dispatch can be secure: load-4\n"),
         ("reference_without_unit", "made the reference: gen-1"),
         ("islands", "the grid runs as 2 islands"),
         ("zero_rating", "no rating: branch-1, branch-3"),

@@ -1,6 +1,6 @@
 """`reefdispatch check`."""
 
-from reefdispatch.cli.support import ScenarioArgument, SetOption, overrides
+from reefdispatch.cli.support import ScenarioArgument, SetOption, overrides, print_notes
 
 
 def check(scenario: ScenarioArgument, settings: SetOption = None) -> None:
@@ -12,3 +12,4 @@ def check(scenario: ScenarioArgument, settings: SetOption = None) -> None:
     print(f"{loaded.name} is valid")
     for label, text in summary(loaded):
         print(f"  {label:<12} {text}")
+    print_notes(loaded.notes)

@@ -4,7 +4,13 @@ from typing import Annotated, get_args
 
 import typer
 
-from reefdispatch.cli.support import EXIT_INSECURE, ScenarioArgument, SetOption, overrides
+from reefdispatch.cli.support import (
+    EXIT_INSECURE,
+    ScenarioArgument,
+    SetOption,
+    overrides,
+    print_notes,
+)
 from reefdispatch.contract.operation import Algorithm
 
 
@@ -37,6 +43,7 @@ def solve(
     """Solve one dispatch. Exits with 3 if none is secure, and prints the least-violating one."""
     from reefdispatch import api
     from reefdispatch.cli.summary import print_summary
+    from reefdispatch.contract.dispatch import NotedDispatch
 
     flags: dict[str, object] = {
         "solver.seed": seed,
@@ -48,9 +55,10 @@ def solve(
         "outages": outages,
     }
     loaded = api.load_scenario(scenario, overrides(settings, flags))
+    print_notes(loaded.notes)
     dispatch = api.solve(loaded)
     if json:
-        print(dispatch.model_dump_json(indent=2))
+        print(NotedDispatch(**dict(dispatch), notes=list(loaded.notes)).model_dump_json(indent=2))
     else:
         print_summary(loaded.name, dispatch)
     if dispatch.status != "secure":

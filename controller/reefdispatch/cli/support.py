@@ -44,6 +44,11 @@ def overrides(assignments: list[str] | None, flags: dict[str, object]) -> dict[s
     return settings | {key: value for key, value in flags.items() if value is not None}
 
 
+def print_notes(notes: tuple[str, ...]) -> None:
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+
+
 def application(name: str, summary: str) -> typer.Typer:
     app = typer.Typer(
         name=name,

@@ -142,6 +142,13 @@ class Dispatch(Message):
     """From `solve` alone: the intact grid's solution, as a start for another power-flow solver."""
 
 
+class NotedDispatch(Dispatch):
+    """What `solve --json` prints."""
+
+    notes: list[str] = []
+    """What the files say that was not applied, and what was assumed."""
+
+
 class GridState(Message):
     """The intact grid under some setpoints. What is not energised is left out."""
 

@@ -31,6 +31,8 @@ class LimitSettings(BusSettings):
     outage_vm_max_pu: float | None = Field(default=None, gt=0, le=2)
     outage_reactive_limits: Literal["hard", "release"] = "hard"
     """`release` lets units stop holding voltage at their reactive limits after an outage."""
+    reference_angles: Literal["held", "free"] = "held"
+    """`free` dispatches all references of an island but the first, in place of holding angles."""
 
 
 class BranchSettings(Section):
@@ -56,6 +58,8 @@ class UnitSettings(Section):
     """In radians."""
     ramp_mw_per_h: float | None = Field(default=None, gt=0)
     """How far the output can move from one hour to the next, up or down."""
+    reference: bool | None = None
+    """True makes it the reference of an island that has no other. False overrules the grid file."""
 
 
 class RenewableSettings(Section):

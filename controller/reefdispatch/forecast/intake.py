@@ -15,6 +15,7 @@ class Intake:
         self._timeline = timeline
         self._ranges = plausible_ranges(scenario)
         self._equipment = {*scenario.grid.branches.ids, *scenario.grid.units.ids}
+        self._equipment.update(scenario.grid.branches.further_circuits)
 
     def take_conditions(self, log: Log, conditions: Conditions) -> set[str]:
         """Returns the reasons for what was refused."""

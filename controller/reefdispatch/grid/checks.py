@@ -38,6 +38,9 @@ def grid_problems(grid: Grid) -> Iterator[str]:
         return
     everywhere = np.ones(len(buses.ids), dtype=bool)
     yield from _empty_ranges(buses.ids, everywhere, buses.vm_min_pu, buses.vm_max_pu, "voltage")
+    low_pu, high_pu = buses.band_pu(after_outage=True)
+    own_band = ~np.isnan(np.fmin(buses.outage_vm_min_pu, buses.outage_vm_max_pu))
+    yield from _empty_ranges(buses.ids, own_band, low_pu, high_pu, "voltage after an outage")
     for bus in np.flatnonzero(buses.vm_max_pu <= 0):
         yield f"{buses.ids[bus]} has a maximum voltage of {buses.vm_max_pu[bus]:g} pu"
     yield from _branch_problems(grid)

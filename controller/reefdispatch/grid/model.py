@@ -2,14 +2,23 @@
 
 Elements keep the user's ids, and refer to buses by index. Equipment that is out of service stays
 in the arrays. A limit that does not apply is infinite.
+
+A new field states its `neutral` value, at which it leaves a scenario's fingerprint as it was.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import inf, nan
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from reefdispatch.arrays import Bools, Floats, Ints
+from reefdispatch.grid.notes import Note
 
 Net: TypeAlias = Any  # A pandapowerNet. Importing its class would take seconds.
+
+_ROUNDING_PU = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +31,29 @@ class Buses:
     vm_max_pu: Floats
     va_deg: Floats  # Held where a reference unit stands.
     auxiliary: Bools  # Star points and open line ends, which are no bus of the user's.
+    # The band after an outage, where the file gives one.
+    outage_vm_min_pu: Floats = field(metadata={"neutral": nan})
+    outage_vm_max_pu: Floats = field(metadata={"neutral": nan})
+    # Where a unit holds a fixed voltage, that is both `vm_min_pu` and `vm_max_pu`, and these are
+    # the bus's limits. The voltage may break them, and leaves its setpoint once the unit is lost.
+    held_vm_min_pu: Floats = field(metadata={"neutral": nan})
+    held_vm_max_pu: Floats = field(metadata={"neutral": nan})
+
+    def band_pu(self, after_outage: bool) -> Floats:
+        """The limits in force: the lowest and the highest voltage, as two rows."""
+        band = np.array([self.vm_min_pu, self.vm_max_pu])
+        band = _unless_nan([self.held_vm_min_pu, self.held_vm_max_pu], band)
+        own = [self.outage_vm_min_pu, self.outage_vm_max_pu]
+        return _unless_nan(own, band) if after_outage else band
+
+    @property
+    def held_outside_band(self) -> Bools:
+        vm_pu = self.vm_min_pu
+        return np.maximum(self.held_vm_min_pu - vm_pu, vm_pu - self.held_vm_max_pu) > _ROUNDING_PU
+
+
+def _unless_nan(rows: list[Floats], otherwise: Floats) -> Floats:
+    return np.where(np.isnan(rows), otherwise, rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +61,7 @@ class Branches:
     """Pi sections behind an ideal transformer at the from end, in per unit.
 
     A transformer is turned so that its tap changer is at the from end. The windings of a
-    three-winding transformer share one id.
+    three-winding transformer share one id. Figures are those of all parallel circuits together.
     """
 
     ids: tuple[str, ...]
@@ -49,7 +81,19 @@ class Branches:
     rated_by_current: Bools  # The rating holds at 1 pu, and scales with the voltage at that end.
     angle_min_deg: Floats
     angle_max_deg: Floats
+    circuits: Ints = field(metadata={"neutral": 1})  # Equal ones, which are lost one at a time.
+    # Of the switches in series with each end. It stays when a circuit is lost.
+    switch_rating_mva: Floats = field(metadata={"neutral": inf})
     sides: tuple[tuple[str, str], ...] = ()  # A net's words for both ends: from, hv, star, ...
+
+    @cached_property
+    def further_circuits(self) -> dict[str, int]:
+        """Each one's branch. In an outage `line-3` is one circuit, and `line-3:2` the next."""
+        return {
+            f"{self.ids[branch]}:{number}": branch
+            for branch in np.flatnonzero(self.circuits > 1).tolist()
+            for number in range(2, self.circuits[branch] + 1)
+        }
 
 
 @dataclass(frozen=True)
@@ -80,6 +124,13 @@ class Units:
     q_min_mvar: Floats
     q_max_mvar: Floats
     costs: tuple[CostCurve, ...]
+    # Becomes the reference whenever its island has no other.
+    is_standby_reference: Bools = field(metadata={"neutral": False})
+
+    @property
+    def must_draw_mw(self) -> Floats:
+        """Above 0 for a consumer that cannot be turned down to nothing."""
+        return np.maximum(-self.p_max_mw, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,3 +180,6 @@ class Grid:
     loads: Loads
     shunts: Shunts
     tap_changers: tuple[TapChanger, ...] = ()  # Those that the file describes.
+    # Any unit that holds the voltage can become a reference. In a net, only those named can.
+    elects_references: bool = field(default=True, metadata={"neutral": True})
+    notes: tuple[Note, ...] = field(default=(), metadata={"neutral": ()})

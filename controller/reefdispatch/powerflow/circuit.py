@@ -39,9 +39,10 @@ class Circuit:
         self.is_held_bus = self._buses_of(topology.unit_on & units.holds_voltage)
 
         impedance = np.where(topology.branch_on, branches.r_pu + 1j * branches.x_pu, np.inf)
-        series, shift = 1 / impedance, np.radians(branches.shift_deg)
+        share = topology.branch_on * topology.circuit_share
+        series, shift = share / impedance, np.radians(branches.shift_deg)
         shunts = [branches.g_from_pu, branches.b_from_pu, branches.g_to_pu, branches.b_to_pu]
-        columns = [series.real, series.imag, *(topology.branch_on * shunt for shunt in shunts)]
+        columns = [series.real, series.imag, *(share * shunt for shunt in shunts)]
         self.network = Network(
             branch=np.column_stack([*columns, np.cos(shift), np.sin(shift)]),
             rated_by_current=branches.rated_by_current.astype(float),

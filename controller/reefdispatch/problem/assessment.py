@@ -90,7 +90,7 @@ class Assessment:
     @property
     def secure(self) -> bool:
         problem = self.problem
-        if problem.islanding or problem.circuit.topology.load_cut_off.any():
+        if problem.islanding or problem.circuit.topology.cut_off.any():
             return False
         states = chain([self.intact], map(self._breach, problem.outages))
         return all(breach.worst <= SECURE_TOLERANCE_PU for breach in states)
@@ -117,7 +117,7 @@ class Assessment:
     def violations(self) -> list[Violation]:
         """Worst first."""
         problem = self.problem
-        found = self._cut_off(None, np.flatnonzero(problem.circuit.topology.load_cut_off))
+        found = self._cut_off(None, np.flatnonzero(problem.circuit.topology.cut_off))
         for outage, loads in problem.islanding.items():
             found += self._cut_off(outage, loads)
         for name in self.broken_states:
@@ -148,14 +148,17 @@ class Assessment:
         return self._after[outage]
 
     def _cut_off(self, outage: str | None, loads: Ints) -> list[tuple[float, Violation]]:
-        grid, (p_mw, q_mvar) = self.problem.grid, self.problem.load_mva
+        grid = self.problem.grid
+        consumers_mva = np.outer([1, 0], grid.units.must_draw_mw)
+        p_mw, q_mvar = np.hstack([self.problem.load_mva, consumers_mva])
+        ids = grid.loads.ids + grid.units.ids
         return [
             (
                 float(np.hypot(p_mw[load], q_mvar[load])) / grid.base_mva,
                 Violation(
                     outage=outage,
                     kind="load_cut_off",
-                    element=grid.loads.ids[load],
+                    element=ids[load],
                     value=p_mw[load],
                     limit=0.0,
                 ),

@@ -13,6 +13,7 @@ from reefdispatch.contract.dispatch import (
     ShuntSetpoint,
     TapSetpoint,
 )
+from reefdispatch.grid.topology import ratings_mva
 from reefdispatch.problem.assessment import Assessment
 
 
@@ -77,8 +78,9 @@ def grid_state_of(assessment: Assessment) -> GridState:
     vm_pu = assessment.measured[problem.at.vm].tolist()
     flow_mva = assessment.measured[problem.at.flow] * grid.base_mva
     most_mva = flow_mva.max(axis=1).tolist()
-    percent = (100 * flow_mva / grid.branches.rating_mva).max(axis=1).tolist()
-    rated = np.isfinite(grid.branches.rating_mva.min(axis=1))
+    rating_mva = ratings_mva(grid, topology, after_outage=False)
+    percent = (100 * flow_mva / rating_mva).max(axis=1).tolist()
+    rated = np.isfinite(rating_mva.min(axis=1))
     flows: dict[str, float] = {}
     loading: dict[str, float] = {}
     for branch in np.flatnonzero(topology.branch_on).tolist():

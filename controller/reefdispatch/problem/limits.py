@@ -6,6 +6,7 @@ import numpy as np
 
 from reefdispatch.arrays import Floats, Ints
 from reefdispatch.grid.model import Grid
+from reefdispatch.grid.topology import ratings_mva
 from reefdispatch.powerflow.circuit import Circuit
 from reefdispatch.powerflow.layout import BALANCE_P, BALANCE_Q, BUS_VA, BUS_VM, FLOW, Limits
 from reefdispatch.scenario.model import Scenario
@@ -39,7 +40,7 @@ def state_limits(
     at = sections(grid)
     lower, upper = np.full(at.size, -np.inf), np.full(at.size, np.inf)
 
-    lower[at.vm], upper[at.vm] = buses.vm_min_pu, buses.vm_max_pu
+    lower[at.vm], upper[at.vm] = buses.band_pu(after_outage)
     if after_outage:
         banded = at.vm[~buses.auxiliary]
         lower[banded] = settings.outage_vm_min_pu or lower[banded]
@@ -55,7 +56,7 @@ def state_limits(
         bound[at.q[held]] = at_bus[held] / grid.base_mva
 
     on = topology.branch_on
-    rating_mva = branches.emergency_rating_mva if after_outage else branches.rating_mva
+    rating_mva = ratings_mva(grid, topology, after_outage)
     upper[at.flow[on]] = rating_mva[on] / grid.base_mva
     lower[at.angle[on]] = np.radians(branches.angle_min_deg[on])
     upper[at.angle[on]] = np.radians(branches.angle_max_deg[on])

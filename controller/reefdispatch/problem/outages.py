@@ -1,6 +1,7 @@
 """A scenario's outages, given what is already out of service. Found once for each topology."""
 
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 
@@ -18,11 +19,13 @@ class Outages:
         intact = energise(grid, out_of_service, intermittent)
         self.topologies: dict[str | None, Topology] = {None: intact}
         self.islanding: dict[str, Ints] = {}
-        """Those that cut off load, which no control can help, with the loads' indices."""
+        """Those that cut off load, which no control can help, with indices into `cut_off`."""
+        # A branch that has lost one of its circuits can lose another.
+        gone = out_of_service.difference(compress(grid.branches.ids, intact.branch_on))
         for name in scenario.outages:
-            if name not in out_of_service:
+            if name not in gone:
                 after = after_outage(grid, intact, name, intermittent)
-                if len(cut_off := np.flatnonzero(after.load_cut_off & ~intact.load_cut_off)):
+                if len(cut_off := np.flatnonzero(after.cut_off & ~intact.cut_off)):
                     self.islanding[name] = cut_off
                 else:
                     self.topologies[name] = after

@@ -36,10 +36,17 @@ def limit_buses(buses: Buses, limits: LimitSettings, entries: Mapping[str, BusSe
     banded = ~buses.auxiliary & (buses.vm_min_pu != buses.vm_max_pu)
     low = np.where(banded, limits.vm_min_pu or buses.vm_min_pu, buses.vm_min_pu)
     high = np.where(banded, limits.vm_max_pu or buses.vm_max_pu, buses.vm_max_pu)
+    # Its limits stretch to that voltage, but no further than the grid file's own did.
+    own_low, own_high = buses.held_vm_min_pu, buses.held_vm_max_pu
+    held_low = np.minimum(limits.vm_min_pu or own_low, np.maximum(low, own_low))
+    held_high = np.maximum(limits.vm_max_pu or own_high, np.minimum(high, own_high))
+    named = np.array([name in entries for name in buses.ids])
     return replace(
         buses,
         vm_min_pu=overridden(low, buses.ids, entries, "vm_min_pu"),
         vm_max_pu=overridden(high, buses.ids, entries, "vm_max_pu"),
+        held_vm_min_pu=np.where(named, np.nan, held_low),
+        held_vm_max_pu=np.where(named, np.nan, held_high),
     )
 
 

@@ -44,6 +44,7 @@ class Scenario:
     outages: tuple[str, ...]  # With "all" spelled out.
     ramp_mw_per_h: Floats  # For each unit, and infinite where it has no ramp limit.
     net: Net | None = None  # A copy of the pandapower net that the grid came from.
+    notes: tuple[str, ...] = ()  # What the files say that was not applied, and what was assumed.
 
     @property
     def interval(self) -> timedelta:

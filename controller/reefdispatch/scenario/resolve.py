@@ -10,8 +10,9 @@ from reefdispatch.contract.scenario import ScenarioFile
 from reefdispatch.grid.checks import grid_problems
 from reefdispatch.grid.model import CostCurve, Grid, Net
 from reefdispatch.grid.ranges import with_finite_controls
-from reefdispatch.scenario import controls, equipment
+from reefdispatch.scenario import controls, equipment, references
 from reefdispatch.scenario.model import Scenario
+from reefdispatch.scenario.notes import notes_on
 from reefdispatch.scenario.select import matches, select
 from reefdispatch.scenario.validate import Problems
 
@@ -28,6 +29,9 @@ def resolve(
     resources = select("renewables", settings.renewables, running, "a unit in service", problems)
 
     units = equipment.set_units(grid.units, unit_entries, problems)
+    units = references.name_references(units, unit_entries, problems)
+    if settings.limits.reference_angles == "free":
+        units = references.free_angles(replace(grid, units=units))
     units, renewables = equipment.make_renewable(units, resources, problems)
     if net is None:
         taps = controls.declared_taps(grid, settings, problems)
@@ -46,6 +50,8 @@ def resolve(
     )
     _check(grid, settings, problems)
     no_ramp_limit = np.full(len(units.ids), np.inf)
+    loads = controls.controllable_loads(grid, settings, problems)
+    outages = _outages(grid, settings.outages, problems)
     return Scenario(
         name=name,
         settings=settings,
@@ -53,10 +59,11 @@ def resolve(
         renewables=renewables,
         taps=tuple(taps),
         switched_shunts=tuple(np.flatnonzero(np.isin(shunts.ids, switched)).tolist()),
-        controllable_loads=controls.controllable_loads(grid, settings, problems),
-        outages=_outages(grid, settings.outages, problems),
+        controllable_loads=loads,
+        outages=outages,
         ramp_mw_per_h=equipment.overridden(no_ramp_limit, units.ids, unit_entries, "ramp_mw_per_h"),
         net=net,
+        notes=notes_on(grid, settings.limits, outages),
     )
 
 
@@ -69,6 +76,14 @@ def _check(grid: Grid, settings: ScenarioFile, problems: Problems) -> None:
             return
     for problem in grid_problems(grid):
         problems.add((), problem)
+    units = grid.units
+    named = units.in_service & (units.is_reference | units.is_standby_reference)
+    if not (grid.elects_references or named.any()):
+        problems.add(
+            (),
+            "the net has no reference: it needs an ext_grid, a gen with slack, or a gen with "
+            "reference = true under [units] in a scenario file",
+        )
     # After another mistake, the costs may only have been set aside.
     if not problems.messages and all(curve == CostCurve() for curve in grid.units.costs):
         problems.add(

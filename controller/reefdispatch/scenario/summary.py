@@ -8,10 +8,9 @@ import numpy as np
 
 from reefdispatch.arrays import Bools
 from reefdispatch.grid.model import CostCurve
-from reefdispatch.grid.topology import Topology, energise
+from reefdispatch.grid.notes import listed
+from reefdispatch.grid.topology import Topology, energise, ratings_mva
 from reefdispatch.scenario.model import Scenario
-
-_LISTED = 5
 
 
 def summary(scenario: Scenario) -> list[tuple[str, str]]:
@@ -32,10 +31,10 @@ def summary(scenario: Scenario) -> list[tuple[str, str]]:
         ("Reference", _some(units.ids, topology.is_reference)),
         ("Load", f"{load}, at a load scale of {scale:g}"),
         ("Renewables", ", ".join(f"{count} {kind}" for kind, count in kinds.items()) or "none"),
-        ("Taps", _listed([tap.id for tap in scenario.taps])),
-        ("Shunts", _listed([grid.shunts.ids[shunt] for shunt in scenario.switched_shunts])),
-        ("Curtailable", _listed([load.id for load in scenario.controllable_loads])),
-        ("Outages", _listed(scenario.outages)),
+        ("Taps", listed([tap.id for tap in scenario.taps])),
+        ("Shunts", listed([grid.shunts.ids[shunt] for shunt in scenario.switched_shunts])),
+        ("Curtailable", listed([load.id for load in scenario.controllable_loads])),
+        ("Outages", listed(scenario.outages)),
         *(("Note", note) for note in _notes(scenario, topology)),
     ]
 
@@ -49,14 +48,16 @@ def _notes(scenario: Scenario, topology: Topology) -> Iterator[str]:
         yield f"the grid runs as {islands} islands"
     unpriced = np.array([curve == CostCurve() for curve in units.costs])
     unbanded = np.isinf(buses.vm_min_pu) & np.isinf(buses.vm_max_pu) & ~buses.auxiliary
-    unrated = np.isinf(branches.rating_mva).all(axis=1)
+    unrated = np.isinf(ratings_mva(grid, topology, after_outage=False)).all(axis=1)
+    parallel = topology.branch_on & (branches.circuits > 1)
     findings = (
-        ("cut off, so no dispatch can be secure", grid.loads.ids, topology.load_cut_off),
-        ("in service, but cut off", units.ids, units.in_service & ~on),
+        ("cut off, so no dispatch can be secure", grid.loads.ids + units.ids, topology.cut_off),
+        ("in service, but cut off", units.ids, units.in_service & ~on & (units.p_max_mw >= 0)),
         ("made the reference", units.ids, topology.is_reference & ~units.is_reference),
         ("no cost, so free to run", units.ids, unpriced & on & (units.p_min_mw < units.p_max_mw)),
         ("held at one voltage", buses.ids, buses.vm_min_pu == buses.vm_max_pu),
         ("no voltage limits", buses.ids, unbanded & topology.bus_on),
+        ("parallel circuits, of which an outage takes one", branches.ids, parallel),
         ("no rating", branches.ids, unrated & topology.branch_on),
     )
     for finding, ids, applies in findings:
@@ -65,9 +66,4 @@ def _notes(scenario: Scenario, topology: Topology) -> Iterator[str]:
 
 
 def _some(ids: Sequence[str], chosen: Bools) -> str:
-    return _listed(list(dict.fromkeys(compress(ids, chosen))))
-
-
-def _listed(ids: Sequence[str]) -> str:
-    more = f" and {len(ids) - _LISTED:,} more" if len(ids) > _LISTED else ""
-    return ", ".join(ids[:_LISTED]) + more or "none"
+    return listed(compress(ids, chosen))

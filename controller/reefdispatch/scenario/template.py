@@ -10,7 +10,7 @@ import numpy as np
 from reefdispatch.errors import InputError
 from reefdispatch.grid.model import CostCurve, Grid
 from reefdispatch.grid.ranges import UNLIMITED_POWER
-from reefdispatch.grid.read import is_net_file, read_grid
+from reefdispatch.grid.read import is_net_file
 
 _EXAMPLES = 20  # For each table, so that the file stays readable on a large grid.
 
@@ -55,9 +55,9 @@ _TAIL = """
 """
 
 
-def scenario_text(grid_path: Path, folder: Path) -> str:
+def scenario_text(grid: Grid, grid_path: Path, folder: Path) -> str:
     """For a scenario file that will lie in `folder`."""
-    grid, is_net = read_grid(grid_path), is_net_file(grid_path)
+    is_net = is_net_file(grid_path)
     parts = (
         _HEAD.format(grid=json.dumps(_path_from(folder, grid_path), ensure_ascii=False)),
         *_outages(grid),

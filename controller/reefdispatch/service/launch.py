@@ -40,6 +40,8 @@ def launch(scenario: Scenario, source: str) -> None:
             "journal": journal.path if journal else "none, since there is no --state",
         }
         log.info("starting; the first start compiles the solver", extra=fields)
+        for note in scenario.notes:
+            log.warning("note: %s", note)
         daemon.run()
     log.info("stopped")
 

@@ -143,7 +143,10 @@ class _Loop:
         outcome, parts = simulation.outcome(), simulation.parts
         worst = outcome.violations[0] if outcome.violations else None
         operations = [part.state.operation for part in parts]
-        unserved_mw = [each.load_p_mw[each.topology.load_cut_off].sum() for each in operations]
+        must_draw_mw = self._scenario.grid.units.must_draw_mw
+        unserved_mw = [
+            np.r_[each.load_p_mw, must_draw_mw][each.topology.cut_off].sum() for each in operations
+        ]
         return Realised(
             cost_per_hour=outcome.cost.total if outcome.cost else None,
             violations=list(dict.fromkeys(violation.kind for violation in outcome.violations)),

@@ -8,6 +8,7 @@ import numpy as np
 from reefdispatch.arrays import Bools, Floats
 from reefdispatch.contract.dispatch import SECURE_TOLERANCE_PU, Violation, ViolationKind
 from reefdispatch.grid.model import Grid
+from reefdispatch.grid.topology import Topology, ratings_mva
 from reefdispatch.scenario.model import Scenario
 from reefsim.plant.network import Operation, Solution
 
@@ -26,10 +27,14 @@ class Limits:
 
 
 def limits_in_force(
-    scenario: Scenario, available_mw: Floats, last_output_mw: Mapping[str, float], emergency: bool
+    scenario: Scenario,
+    topology: Topology,
+    available_mw: Floats,
+    last_output_mw: Mapping[str, float],
+    emergency: bool,
 ) -> Limits:
     """`available_mw` is infinite for a unit that is not renewable."""
-    buses, branches, units = scenario.grid.buses, scenario.grid.branches, scenario.grid.units
+    units, (low_pu, high_pu) = scenario.grid.units, scenario.grid.buses.band_pu(emergency)
     band = scenario.settings.limits
     last_mw = np.array([last_output_mw.get(name, np.nan) for name in units.ids])
     ramp_mw = scenario.ramp_mw_per_h * scenario.settings.interval_minutes / 60
@@ -38,9 +43,9 @@ def limits_in_force(
         return np.full_like(own_pu, after_outage_pu) if emergency and after_outage_pu else own_pu
 
     return Limits(
-        vm_min_pu=bound(buses.vm_min_pu, band.outage_vm_min_pu),
-        vm_max_pu=bound(buses.vm_max_pu, band.outage_vm_max_pu),
-        rating_mva=branches.emergency_rating_mva if emergency else branches.rating_mva,
+        vm_min_pu=bound(low_pu, band.outage_vm_min_pu),
+        vm_max_pu=bound(high_pu, band.outage_vm_max_pu),
+        rating_mva=ratings_mva(scenario.grid, topology, emergency),
         p_min_mw=np.minimum(units.p_min_mw, available_mw),
         p_max_mw=np.minimum(units.p_max_mw, available_mw),
         ramp_min_mw=np.minimum(last_mw - ramp_mw, available_mw),  # The weather obeys no ramp.
@@ -134,3 +139,5 @@ def _checks(
     lost_mva = np.hypot(operation.load_p_mw, operation.load_q_mvar)
     lost = np.where(operation.load_p_mw != 0, np.abs(operation.load_p_mw), lost_mva)
     yield "load_cut_off", grid.loads.ids, on.load_cut_off, lost, np.zeros_like(lost), +1
+    needed_mw = units.must_draw_mw
+    yield "load_cut_off", units.ids, on.consumer_cut_off, needed_mw, np.zeros_like(needed_mw), +1

@@ -67,7 +67,7 @@ class Network:
         if not operation.topology.is_reference.any():
             return None
         net = self._wiring.net
-        self._wiring.switch(operation.topology.branch_on)
+        self._wiring.switch(operation.topology)
         self._wiring.set_taps(operation.taps)
         net.load["p_mw"], net.load["q_mvar"] = operation.load_p_mw, operation.load_q_mvar
         net.shunt["step"] = np.r_[np.ones(self._shunts.start), operation.shunt_step]

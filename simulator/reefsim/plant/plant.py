@@ -56,9 +56,11 @@ class Plant:
         Taps and shunts with no setpoint stand at `positions`, or else as in the grid file.
         `emergency` judges by the limits that hold after an outage.
         """
-        topology = self.topology(self._idle(setpoints) | set(out_of_service))
+        topology = self._following(setpoints, out_of_service)
         available_mw = self._available_mw(actual.available_mw)
-        limits = limits_in_force(self._scenario, available_mw, last_output_mw or {}, emergency)
+        limits = limits_in_force(
+            self._scenario, topology, available_mw, last_output_mw or {}, emergency
+        )
         operation = self._operation(setpoints, actual, topology, positions or {})
         return self._solve(operation, setpoints, actual, limits, enforce_q_limits=True, outage=None)
 
@@ -79,11 +81,11 @@ class Plant:
         ratings_mw = {unit.id: unit.rating_mw for unit in self._scenario.renewables}
         loads = self._grid.loads
         actual = Actual(scale * loads.p_mw, scale * loads.q_mvar, ratings_mw, readings={})
-        topology = self.topology(self._idle(setpoints) | set(out_of_service))
+        topology = self._following(setpoints, out_of_service)
         if outage is not None:
             topology = after_outage(self._grid, topology, outage, self._renewable)
         available_mw = self._available_mw(ratings_mw)
-        limits = limits_in_force(self._scenario, available_mw, {}, emergency=outage is not None)
+        limits = limits_in_force(self._scenario, topology, available_mw, {}, outage is not None)
         operation = self._operation(setpoints, actual, topology, {})
         return self._solve(operation, setpoints, actual, limits, enforce_q_limits, outage)
 
@@ -92,10 +94,12 @@ class Plant:
             return self._intact
         return energise(self._grid, out_of_service, self._renewable)
 
-    def _idle(self, setpoints: Setpoints) -> set[str]:
+    def _following(self, setpoints: Setpoints, out_of_service: Collection[str]) -> Topology:
         """A unit runs only while it has a setpoint."""
-        running = {self._grid.units.ids[unit] for unit in np.flatnonzero(self._intact.unit_on)}
-        return running - {setpoint.id for setpoint in setpoints.generators}
+        topology = self.topology(out_of_service)
+        idle = {self._grid.units.ids[unit] for unit in np.flatnonzero(topology.unit_on)}
+        idle -= {setpoint.id for setpoint in setpoints.generators}
+        return self.topology(idle.union(out_of_service)) if idle else topology
 
     def _available_mw(self, by_id: Mapping[str, float]) -> Floats:
         available_mw = np.full(len(self._grid.units.ids), np.inf)

@@ -10,6 +10,7 @@ import pandapower as pp
 
 from reefdispatch.arrays import Bools, Floats, Ints
 from reefdispatch.grid.model import Grid, TapChanger
+from reefdispatch.grid.topology import Topology
 from reefdispatch.scenario.model import Scenario
 
 TapPositions = Sequence[tuple[TapChanger, float]]
@@ -23,7 +24,7 @@ class Wiring(ABC):
     bus: Ints  # The net's bus for each of the grid's, or -1 for an auxiliary one.
 
     @abstractmethod
-    def switch(self, branch_on: Bools) -> None: ...
+    def switch(self, topology: Topology) -> None: ...
 
     @abstractmethod
     def set_taps(self, positions: TapPositions) -> None: ...
@@ -82,8 +83,8 @@ class BuiltWiring(Wiring):
             q_mvar=-grid.base_mva * np.r_[branches.b_from_pu, branches.b_to_pu],
         )
 
-    def switch(self, branch_on: Bools) -> None:
-        self.net.trafo["in_service"] = branch_on
+    def switch(self, topology: Topology) -> None:
+        self.net.trafo["in_service"] = branch_on = topology.branch_on
         self.net.shunt["in_service"] = self._for_shunts(branch_on, branch_on).astype(bool)
 
     def set_taps(self, positions: TapPositions) -> None:
@@ -135,13 +136,18 @@ class OwnWiring(Wiring):
         self._table = np.array([table for table, _ in elements], dtype=str)
         self._row = np.array([net[table].index.get_loc(i) for table, i in elements], dtype=np.int64)
         self._side = np.array(branches.sides, dtype=str).reshape(-1, 2)
+        self._circuits = branches.circuits
 
-    def switch(self, branch_on: Bools) -> None:
+    def switch(self, topology: Topology) -> None:
+        for branch in np.flatnonzero(self._circuits > 1):
+            frame = self.net[self._table[branch]]
+            circuits = round(self._circuits[branch] * topology.circuit_share[branch])
+            frame.at[frame.index[self._row[branch]], "parallel"] = circuits
         for table in np.unique(self._table):
             column = "closed" if table == "switch" else "in_service"
             on = self.net[table][column].to_numpy(dtype=bool, copy=True)
             on[self._row[self._table == table]] = False
-            on[self._row[(self._table == table) & branch_on]] = True
+            on[self._row[(self._table == table) & topology.branch_on]] = True
             self.net[table][column] = on
 
     def set_taps(self, positions: TapPositions) -> None:

@@ -4,43 +4,22 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from reefdispatch.errors import InputError
 from reefdispatch.grid.checks import checked
-from reefdispatch.grid.from_pandapower import injections, sections, transformers
+from reefdispatch.grid.from_pandapower import injections, sections, transformers, unapplied
+from reefdispatch.grid.from_pandapower.columns import TABLES
 from reefdispatch.grid.from_pandapower.costs import cost_curves
 from reefdispatch.grid.from_pandapower.nodes import Nodes
 from reefdispatch.grid.from_pandapower.rows import ElementError, Reader, Record, Row, stacked
+from reefdispatch.grid.from_pandapower.switches import rate_by_switches
 from reefdispatch.grid.model import Branches, Buses, CostCurve, Grid, Loads, Net, Shunts, Units
-
-SUPPORTED_TABLES = (
-    *("bus", "switch", "line", "trafo", "trafo3w", "impedance", "ext_grid", "gen", "sgen"),
-    *("storage", "load", "motor", "ward", "shunt", "poly_cost", "pwl_cost"),
-)
-UNSUPPORTED_OPTIONS = (
-    *("consider_line_temperature", "tdpf", "distributed_slack", "neglect_open_switch_branches"),
-)
-_NAMES = {
-    "dcline": "a DC line",
-    "line_dc": "a DC line",
-    "bus_dc": "a DC bus",
-    "xward": "an extended ward",
-    "svc": "a static var compensator",
-    "ssc": "a static synchronous compensator",
-    "tcsc": "a controlled series capacitor",
-    "vsc": "a converter",
-    "asymmetric_load": "an unbalanced load",
-    "asymmetric_sgen": "an unbalanced generator",
-    "controller": "a controller",
-}
 
 
 def from_pandapower(
     net: Net, source: str = "the net", max_loading_percent: float | None = None
 ) -> Grid:
     """The net is left as it is. `max_loading_percent` replaces each line's and transformer's."""
-    for table in SUPPORTED_TABLES:
+    for table in TABLES:
         if not hasattr(net.get(table), "columns"):
             raise InputError(f"{source}: not a pandapower net: it has no table {table}")
     reader = Reader(
@@ -49,25 +28,32 @@ def from_pandapower(
     try:
         base_mva = reader.settings.positive("sn_mva")
         reader.settings.positive("f_hz")
-        reader.problems += _unsupported(reader)
     except ElementError as error:
         raise InputError(f"{source}: the net {error}") from None
+    reader.problems += unapplied.refusals(net)
     nodes = Nodes(reader)
     branches = _branches(reader, nodes)
     units = _units(reader, nodes)
+    loads = _records(reader, nodes, injections.load, "load", "motor", "ward")
+    shunts = _records(reader, nodes, injections.shunt, "shunt", "ward")
+    rate_by_switches(reader, nodes, branches, [*units, *loads, *shunts])
+    if not reader.problems:  # Or each would be reported again.
+        _note_surprises(reader, nodes)
     grid = Grid(
         source=source,
         base_mva=base_mva,
-        buses=stacked(Buses, nodes.records),
+        buses=stacked(Buses, nodes.with_held_voltages()),
         branches=_with_paired_ratings(stacked(Branches, branches)),
-        units=units,
-        loads=stacked(Loads, _records(reader, nodes, injections.load, "load", "motor", "ward")),
-        shunts=stacked(Shunts, _records(reader, nodes, injections.shunt, "shunt", "ward")),
+        units=stacked(Units, units),
+        loads=stacked(Loads, loads),
+        shunts=stacked(Shunts, shunts),
         tap_changers=tuple(
             replace(record["tap_changer"], branch=branch)
             for branch, record in enumerate(branches)
             if record.get("tap_changer")
         ),
+        elects_references=False,
+        notes=(*reader.notes, *unapplied.notes(net)),
     )
     return checked(grid, reader.problems)
 
@@ -95,30 +81,26 @@ def _branches(reader: Reader, nodes: Nodes) -> list[Record]:
 
 def _with_paired_ratings(branches: Branches) -> Branches:
     """Keeps the shape of the ratings in a grid of one bus, which has no branch."""
-    rating_mva = branches.rating_mva.reshape(-1, 2)
-    return replace(branches, rating_mva=rating_mva, emergency_rating_mva=rating_mva.copy())
+    names = ("rating_mva", "emergency_rating_mva", "switch_rating_mva")
+    return replace(branches, **{name: getattr(branches, name).reshape(-1, 2) for name in names})
 
 
-def _units(reader: Reader, nodes: Nodes) -> Units:
+def _units(reader: Reader, nodes: Nodes) -> list[Record]:
     records = _records(reader, nodes, injections.source, "ext_grid", "gen")
     records += _records(reader, nodes, injections.follower, "sgen", "storage", "load")
     curves = cost_curves(reader, {record["ids"]: record["has_cost"] for record in records})
     with_reference = set()
     for record in records:
         record["costs"] = curves.get(record["ids"], CostCurve())
+        record["is_standby_reference"] = record["is_reference"] and record["bus"] in with_reference
         record["is_reference"] &= record["bus"] not in with_reference
         if record["is_reference"]:
             with_reference.add(record["bus"])
-    return stacked(Units, records)
+    return records
 
 
-def _unsupported(reader: Reader) -> Iterator[str]:
-    for name, table in reader.net.items():
-        if name in SUPPORTED_TABLES or "in_service" not in getattr(table, "columns", ()):
-            continue
-        what = _NAMES.get(name, f"equipment of table {name}")
-        for index in table.index[np.array(table["in_service"].notna() & table["in_service"].ne(0))]:
-            yield f"{name}-{index} is {what}, which is not supported: take it out of service"
-    for option in UNSUPPORTED_OPTIONS:
-        if reader.settings.flag(option):
-            yield f"the power-flow option {option} (in user_pf_options) is not supported"
+def _note_surprises(reader: Reader, nodes: Nodes) -> None:
+    for table in ("ext_grid", "gen", "sgen", "storage", "load", "motor", "ward"):
+        reader.each(table, partial(injections.note_surprises, reader, nodes))
+    for table in ("trafo", "trafo3w"):
+        reader.each(table, partial(transformers.note_idle_taps, reader))

@@ -5,11 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from reefdispatch.grid.from_pandapower.columns import REACTIVE_COST
 from reefdispatch.grid.from_pandapower.injections import CONSUMERS
 from reefdispatch.grid.from_pandapower.rows import ElementError, Reader, Row
 from reefdispatch.grid.model import CostCurve
-
-_REACTIVE = "is a cost for reactive power, which is not supported"
 
 
 def cost_curves(reader: Reader, has_cost: Mapping[str, bool]) -> dict[str, CostCurve]:
@@ -25,6 +24,9 @@ def cost_curves(reader: Reader, has_cost: Mapping[str, bool]) -> dict[str, CostC
             raise ElementError(f"is a second cost for {unit}")
         if has_cost.get(unit):
             curves[unit] = curve_of(row, -1 if table in CONSUMERS else 1)
+        elif table in ("sgen", *CONSUMERS):
+            what = "counts only for an element that is controllable, as in pandapower"
+            reader.note(row.table, what, unit)
 
     reader.each("poly_cost", partial(add, _polynomial))
     reader.each("pwl_cost", partial(add, _piecewise_linear))
@@ -32,8 +34,6 @@ def cost_curves(reader: Reader, has_cost: Mapping[str, bool]) -> dict[str, CostC
 
 
 def _polynomial(row: Row, sign: int) -> CostCurve:
-    if any(row.number(name, 0.0) for name in ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2")):
-        raise ElementError(_REACTIVE)
     constant, linear, quadratic = (
         row.number(name, 0.0) for name in ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
     )
@@ -42,7 +42,7 @@ def _polynomial(row: Row, sign: int) -> CostCurve:
 
 def _piecewise_linear(row: Row, sign: int) -> CostCurve:
     if row.word("power_type", "p") != "p":
-        raise ElementError(_REACTIVE)
+        raise ElementError(f"{REACTIVE_COST}, which is not supported")
     try:
         start_mw, end_mw, per_mwh = np.array(row.cells.get("points"), dtype=float, ndmin=2).T
     except (ValueError, TypeError):

@@ -3,11 +3,13 @@
 from math import inf, sqrt
 
 from reefdispatch.grid.from_pandapower.nodes import Nodes, Terminal
-from reefdispatch.grid.from_pandapower.rows import ElementError, Record, Row
+from reefdispatch.grid.from_pandapower.rows import ElementError, Reader, Record, Row
 
 CONSUMERS = ("storage", "load")  # Their tables count power that is drawn as positive.
 
-_VOLTAGE_DEPENDENT = [f"const_{part}{of}_percent" for part in "zi" for of in ("_p", "_q", "")]
+# What a unit keeps unless it is controllable.
+_FIXED = {"gen": ("p_mw",), "sgen": ("p_mw", "q_mvar"), "storage": ("p_mw", "q_mvar")}
+_ROUNDING_MVA = 1e-6
 
 
 def source(row: Row, nodes: Nodes) -> Record:
@@ -53,9 +55,6 @@ def follower(row: Row, nodes: Nodes) -> Record | None:
 def load(row: Row, nodes: Nodes) -> Record | None:
     if not row.in_service:
         return None
-    for column in _VOLTAGE_DEPENDENT:
-        if row.number(column, 0.0):
-            raise ElementError(f"depends on the voltage ({column}), which is not supported")
     if row.table == "ward":
         p_mw, q_mvar = row.number("ps_mw"), row.number("qs_mvar")
     elif row.table == "motor":
@@ -66,14 +65,15 @@ def load(row: Row, nodes: Nodes) -> Record | None:
         return None
     else:
         p_mw, q_mvar = _scaled(row, "p_mw"), _scaled(row, "q_mvar", 0.0)
-    return _placed(row, nodes.terminal(row)) | {"p_mw": p_mw, "q_mvar": q_mvar}
+    terminal = nodes.terminal(row)
+    return (
+        _placed(row, terminal) | {"p_mw": p_mw, "q_mvar": q_mvar} if terminal.in_service else None
+    )
 
 
 def shunt(row: Row, nodes: Nodes) -> Record | None:
     if not row.in_service:
         return None
-    if row.flag("step_dependency_table"):
-        raise ElementError("takes its values from a table of steps, which is not supported")
     terminal = nodes.terminal(row)
     if row.table == "ward":
         drawn = complex(row.number("pz_mw"), row.number("qz_mvar"))
@@ -88,6 +88,20 @@ def shunt(row: Row, nodes: Nodes) -> Record | None:
         "step": step,
         "max_step": max(row.whole("max_step", 1), step),
     }
+
+
+def note_surprises(reader: Reader, nodes: Nodes, row: Row) -> None:
+    if not row.in_service:
+        return
+    if not nodes.terminal(row).in_service:
+        what = "what stands on a bus that is out of service is left out, as in pandapower"
+        reader.note("bus.in_service", what, row.id)
+    elif row.table in _FIXED and not row.flag("controllable", default=row.table == "gen"):
+        for quantity in _FIXED[row.table]:
+            low, high = _range(row, quantity, -inf, inf)
+            if not low - _ROUNDING_MVA <= _scaled(row, quantity, 0.0) <= high + _ROUNDING_MVA:
+                what = "a unit that is not controllable keeps it, outside its own limits"
+                reader.note(f"{row.table}.{quantity}", f"{what}, as in pandapower", row.id)
 
 
 def _placed(row: Row, terminal: Terminal) -> Record:
@@ -114,8 +128,6 @@ def _unit(
     p_range: tuple[float, float],
     q_range: tuple[float, float],
 ) -> Record:
-    if row.flag("reactive_capability_curve"):
-        raise ElementError("has a reactive capability curve, which is not supported")
     return _placed(row, terminal) | {
         "in_service": row.in_service and terminal.in_service,
         "holds_voltage": False,

@@ -8,6 +8,7 @@ import copy
 import json
 import logging
 import warnings
+from fnmatch import fnmatchcase
 from functools import cache
 from typing import Any
 
@@ -16,15 +17,11 @@ import pandas as pd
 from pandapower import convert_format, create_empty_network
 
 from reefdispatch.errors import InputError
-from reefdispatch.grid.from_pandapower.convert import UNSUPPORTED_OPTIONS
+from reefdispatch.grid.from_pandapower.columns import TABLES_WITHOUT_EFFECT
 from reefdispatch.grid.model import Net
 
 _SCALARS = ("name", "f_hz", "sn_mva", "version", "format_version")
-_OPTIONS = ("trafo_model", "trafo3w_losses", "switch_rx_ratio", *UNSUPPORTED_OPTIONS)
 _DTYPES = ("bool", "int32", "int64", "uint32", "uint64", "float64", "Int64", "boolean")
-# Maps, results and curves. None has a bearing on the power flow, unless it is refused elsewhere.
-_LEFT_OUT_STARTS = ("_", "res_", "group", "measurement", "output_writer", "characteristic")
-_LEFT_OUT_ENDS = ("_geodata", "_characteristic", "_spline")
 _DATA_CLASSES = ("Series", "Index", "array", "tuple", "set", "frozenset", "MultiGraph")
 
 
@@ -65,12 +62,12 @@ def _net(contents: dict[str, Any]) -> Net:
     net = copy.deepcopy(_empty_net())
     net["format_version"] = _scalar(contents.get("version", net.version))
     for name, value in contents.items():
-        if name.startswith(_LEFT_OUT_STARTS) or name.endswith(_LEFT_OUT_ENDS):
+        if any(fnmatchcase(name, pattern) for pattern in TABLES_WITHOUT_EFFECT):
             continue
         if name in _SCALARS:
             net[name] = _scalar(value)
         elif name == "user_pf_options" and isinstance(value, dict):
-            net[name] = {key: _scalar(value[key]) for key in _OPTIONS if key in value}
+            net[name] = {key: _scalar(option) for key, option in value.items()}
         elif _class_of(value) in ("DataFrame", "GeoDataFrame") and not isinstance(
             net.get(name), dict
         ):

@@ -11,7 +11,9 @@ import numpy as np
 
 from reefdispatch.arrays import Bools, Floats, Ints
 from reefdispatch.grid.checks import MAX_FIGURE
+from reefdispatch.grid.from_pandapower.columns import APPLIED_OPTIONS, TABLES
 from reefdispatch.grid.model import Net
+from reefdispatch.grid.notes import Note
 
 Result = TypeVar("Result")
 Record = dict[str, Any]  # One element's values, by the names of the grid's arrays.
@@ -27,7 +29,7 @@ class ElementError(Exception):
 class Row:
     table: str
     index: int
-    cells: dict[str, Any]  # Without the empty ones.
+    cells: dict[str, Any]  # Of the columns that are applied, without the empty ones.
 
     @property
     def id(self) -> str:
@@ -71,13 +73,19 @@ class Row:
 
 
 class Reader:
-    """A net, and the problems found in it so far."""
+    """A net, and the problems and notes found in it so far."""
 
     def __init__(self, net: Net, in_every_row: Record) -> None:
         self.net = net
         self._in_every_row = in_every_row
         self.problems: list[str] = []
-        self.settings = Row("net", 0, {**net, **net.get("user_pf_options", {})})
+        self.notes: list[Note] = []
+        options = net.get("user_pf_options", {})
+        applied = {option: options[option] for option in APPLIED_OPTIONS if option in options}
+        self.settings = Row("net", 0, {**net, **applied})
+
+    def note(self, place: str, what: str, element: str) -> None:
+        self.notes.append(Note(place, what, element))
 
     def each(self, table: str, convert: Callable[[Row], Result]) -> list[Result]:
         """What comes of the rows that have no fault."""
@@ -95,7 +103,7 @@ class Reader:
         return results
 
     def _rows(self, table: str) -> Iterator[Row]:
-        frame = self.net[table]
+        frame = self.net[table].filter(TABLES[table].applied.split())
         if len(frame) and not (frame.index.dtype.kind in "iu" and frame.index.is_unique):
             self.problems.append(f"the index of table {table} is not of distinct whole numbers")
             return

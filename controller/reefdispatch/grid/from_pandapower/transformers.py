@@ -7,15 +7,16 @@ position changes nothing but the ratio.
 
 from cmath import rect
 from dataclasses import dataclass, replace
-from math import asin, copysign, inf, radians, sqrt
+from math import asin, copysign, radians, sqrt
 
 from reefdispatch.grid.from_pandapower.nodes import Nodes, Terminal
-from reefdispatch.grid.from_pandapower.rows import ElementError, Record, Row
-from reefdispatch.grid.from_pandapower.sections import End, allowed, section
+from reefdispatch.grid.from_pandapower.rows import ElementError, Reader, Record, Row
+from reefdispatch.grid.from_pandapower.sections import UNRATED, End, allowed, circuits, section
 from reefdispatch.grid.model import TapChanger
 
 _SIDES = ("hv", "mv", "lv")
 _STAR = "star"
+_TAP_KINDS = ("Ratio", "Symmetrical", "Ideal")
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,12 @@ class _Winding:
     side: str
     terminal: Terminal
     turns: complex  # Its rated voltage over its bus's, turned by the phase shift.
-    rating_mva: float = inf
+    ratings_mva: tuple[float, ...] = UNRATED
 
 
 def two_winding(row: Row, nodes: Nodes, settings: Row) -> list[Record]:
     sn_mva = row.positive("sn_mva")
-    size = row.positive("parallel", 1.0) / settings.number("sn_mva")
+    size = circuits(row) / settings.number("sn_mva")
     high = _winding(row, nodes, "hv", sn_mva)
     low = _winding(row, nodes, "lv", sn_mva, row.number("shift_degree", 0.0))
     leakage_pu = _leakage(row, "") / (sn_mva * size)
@@ -62,6 +63,16 @@ def three_winding(row: Row, nodes: Nodes, settings: Row) -> list[Record]:
     return records
 
 
+def note_idle_taps(reader: Reader, row: Row) -> None:
+    for tap in ("tap", "tap2"):
+        position, neutral = (row.cells.get(f"{tap}_{name}") for name in ("pos", "neutral"))
+        works = row.word(f"{tap}_changer_type") in _TAP_KINDS and row.word(f"{tap}_side") in _SIDES
+        moved = position is not None and position != (neutral or 0)
+        if row.cells.get("in_service") and moved and (neutral is None or not works):
+            what = f"has no effect without {tap}_changer_type, {tap}_side and {tap}_neutral"
+            reader.note(f"{row.table}.{tap}_pos", f"{what}, as in pandapower", row.id)
+
+
 def _winding(row: Row, nodes: Nodes, side: str, sn_mva: float, lag_deg: float = 0.0) -> _Winding:
     terminal = nodes.branch_end(row, side)
     turns = row.positive(f"vn_{side}_kv") / terminal.base_kv
@@ -90,8 +101,6 @@ def _transformer(
     leakage_pu: complex,
     magnetising_pu: complex,
 ) -> Record:
-    if row.flag("tap_dependency_table") or row.flag("tap_dependent_impedance"):
-        raise ElementError("takes its values from a table of tap positions, which is not supported")
     series_pu, *shunts_pu = _pi_section(row, settings, leakage_pu, magnetising_pu)
     windings = _with_tap(row, "tap2", *_with_tap(row, "tap", high, low))
     ends = list(zip(windings, shunts_pu, strict=True))
@@ -99,8 +108,8 @@ def _transformer(
     referral = abs(end.turns) ** 2
     record = section(
         row,
-        End(start.side, start.terminal, start_shunt_pu / referral, start.rating_mva),
-        End(end.side, end.terminal, end_shunt_pu / referral, end.rating_mva),
+        End(start.side, start.terminal, start_shunt_pu / referral, start.ratings_mva),
+        End(end.side, end.terminal, end_shunt_pu / referral, end.ratings_mva),
         series_pu * referral,
         start.turns / end.turns,
     )

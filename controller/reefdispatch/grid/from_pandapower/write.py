@@ -1,11 +1,15 @@
 """Writes a dispatch into the net that it was made for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from reefdispatch.contract.dispatch import GeneratorSetpoint, Setpoints
+from reefdispatch.contract.dispatch import BusVoltage, GeneratorSetpoint, Setpoints
 from reefdispatch.errors import InputError
 from reefdispatch.grid.from_pandapower.injections import CONSUMERS
+from reefdispatch.grid.from_pandapower.nodes import Nodes
+from reefdispatch.grid.from_pandapower.rows import Reader, Row
 from reefdispatch.grid.model import Net
+
+_ROUNDING_DEG = 1e-9
 
 
 def write_setpoints(net: Net, setpoints: Setpoints) -> None:
@@ -26,6 +30,25 @@ def write_setpoints(net: Net, setpoints: Setpoints) -> None:
             index = _element(load.id)[1]
             drawn_mw = net.load.at[index, "p_mw"] * net.load.at[index, "scaling"]
             net.load.loc[index, ["p_mw", "q_mvar"]] *= 1 - load.curtail_mw / drawn_mw
+
+
+def write_angles(net: Net, voltages: Sequence[BusVoltage]) -> None:
+    """Where a reference's angle was freed, pandapower must not hold it at the old one."""
+    reader, angles_deg = Reader(net, {}), {bus.id: bus.va_deg for bus in voltages}
+    nodes = Nodes(reader)
+
+    def write(row: Row) -> None:
+        held_deg = row.number("va_degree", 0.0)
+        angle_deg = angles_deg.get(nodes.records[nodes.terminal(row).node]["ids"], held_deg)
+        if not row.in_service or abs(angle_deg - held_deg) < _ROUNDING_DEG:
+            return
+        if row.table == "ext_grid":
+            net.ext_grid.at[row.index, "va_degree"] = angle_deg
+        else:
+            net.gen.at[row.index, "slack"] = False
+
+    reader.each("ext_grid", write)
+    reader.each("gen", write)
 
 
 def write_tap_position(net: Net, tap_id: str, position: int) -> None:

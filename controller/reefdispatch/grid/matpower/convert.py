@@ -5,11 +5,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reefdispatch.arrays import Floats, Ints
+from reefdispatch.arrays import Bools, Floats, Ints
 from reefdispatch.grid.checks import checked
 from reefdispatch.grid.matpower.costs import cost_curves
-from reefdispatch.grid.matpower.tables import Fields, Table, Tables, named_tables, unsupported
+from reefdispatch.grid.matpower.tables import (
+    Fields,
+    Table,
+    Tables,
+    named_tables,
+    passed_over,
+    unsupported,
+)
 from reefdispatch.grid.model import Branches, Buses, CostCurve, Grid, Loads, Shunts, Units
+from reefdispatch.grid.notes import Note, notes_for
 
 _PQ, _PV, _REFERENCE, _ISOLATED = 1, 2, 3, 4
 _MAX_BUS_NUMBER = 2**53
@@ -29,6 +37,7 @@ def from_matpower(fields: Fields, source: str) -> Grid:
         units=_units(case, numbers, costs),
         loads=_loads(case.bus, numbers),
         shunts=_shunts(case.bus, numbers),
+        notes=(*_notes(case, numbers), *passed_over(fields)),
     )
     return checked(grid, problems)
 
@@ -51,6 +60,10 @@ def _buses(bus: Table, numbers: Ints) -> Buses:
         vm_max_pu=bus["Vmax"],
         va_deg=bus["Va"],
         auxiliary=np.zeros(len(numbers), dtype=bool),
+        outage_vm_min_pu=np.full(len(numbers), np.nan),
+        outage_vm_max_pu=np.full(len(numbers), np.nan),
+        held_vm_min_pu=np.full(len(numbers), np.nan),
+        held_vm_max_pu=np.full(len(numbers), np.nan),
     )
 
 
@@ -81,6 +94,8 @@ def _branches(case: Tables) -> Branches:
         rated_by_current=np.zeros(count, dtype=bool),
         angle_min_deg=np.where(any_angle | (branch["angmin"] <= -360), -np.inf, branch["angmin"]),
         angle_max_deg=np.where(any_angle | (branch["angmax"] >= 360), np.inf, branch["angmax"]),
+        circuits=np.ones(count, dtype=np.int64),
+        switch_rating_mva=np.full((count, 2), np.inf),
     )
 
 
@@ -94,6 +109,7 @@ def _units(case: Tables, numbers: Ints, costs: tuple[CostCurve, ...]) -> Units:
     with np.errstate(invalid="ignore", over="ignore"):
         candidates = candidates[np.argsort((gen["Pmin"] - gen["Pmax"])[candidates], kind="stable")]
     references = candidates[np.unique(bus[candidates], return_index=True)[1]]
+    curved = _has_capability_curve(gen)  # A level one, since any other is refused.
     return Units(
         ids=_ids("gen", np.arange(1, len(bus) + 1)),
         bus=bus,
@@ -106,14 +122,40 @@ def _units(case: Tables, numbers: Ints, costs: tuple[CostCurve, ...]) -> Units:
         vm_pu=np.where(gen["Vg"] > 0, gen["Vg"], 1.0),
         p_min_mw=gen["Pmin"],
         p_max_mw=gen["Pmax"],
-        q_min_mvar=gen["Qmin"],
-        q_max_mvar=gen["Qmax"],
+        q_min_mvar=np.where(curved, np.maximum(gen["Qmin"], gen["Qc1min"]), gen["Qmin"]),
+        q_max_mvar=np.where(curved, np.minimum(gen["Qmax"], gen["Qc1max"]), gen["Qmax"]),
         costs=costs,
+        is_standby_reference=np.zeros(len(bus), dtype=bool),
     )
 
 
+def _capability_parts(gen: Table) -> tuple[Bools, Bools]:
+    """Whether each unit's curve has two active powers, and whether it has any reactive limit."""
+    corners = [gen[column] for column in ("Qc1min", "Qc1max", "Qc2min", "Qc2max")]
+    return gen["Pc1"] != gen["Pc2"], np.any(corners, axis=0)
+
+
+def _has_capability_curve(gen: Table) -> Bools:
+    return np.logical_and(*_capability_parts(gen))
+
+
+def _has_load(bus: Table) -> Bools:
+    return np.logical_or(bus["Pd"], bus["Qd"])
+
+
+def _notes(case: Tables, numbers: Ints) -> Iterator[Note]:
+    gen, isolated = case.gen, case.bus["type"] == _ISOLATED
+    units, on = _ids("gen", np.arange(1, len(gen["bus"]) + 1)), gen["status"] > 0
+    left_out = "mpc.bus, type", "what stands on a bus of type 4 is left out, as in MATPOWER"
+    yield from notes_for(*left_out, _ids("load", numbers), isolated & _has_load(case.bus))
+    yield from notes_for(*left_out, units, on & isolated[_bus_index(case.bus, gen["bus"])])
+    what = "a capability curve is not applied where Pc1 equals Pc2, or all its MVAr are 0"
+    incomplete = np.logical_xor(*_capability_parts(gen))
+    yield from notes_for("mpc.gen, Pc1 to Qc2max", what, units, on & incomplete)
+
+
 def _loads(bus: Table, numbers: Ints) -> Loads:
-    at = np.flatnonzero((bus["Pd"] != 0) | (bus["Qd"] != 0))
+    at = np.flatnonzero(_has_load(bus) & (bus["type"] != _ISOLATED))
     return Loads(_ids("load", numbers[at]), at, numbers[at], bus["Pd"][at], bus["Qd"][at])
 
 
@@ -161,5 +203,8 @@ def _unsupported_units(gen: Table) -> Iterator[str]:
             "supported: give the load to its bus, and list it under [loads] in a scenario file"
         )
     sloped = (gen["Qc1min"] != gen["Qc2min"]) | (gen["Qc1max"] != gen["Qc2max"])
-    for row in np.flatnonzero(on & sloped & (gen["Pc1"] != gen["Pc2"])):
-        yield f"gen-{row + 1} has a capability curve (Pc1 to Qc2max), which is not supported"
+    for row in np.flatnonzero(on & sloped & _has_capability_curve(gen)):
+        yield (
+            f"gen-{row + 1} has a capability curve (Pc1 to Qc2max) with a slope, which is not "
+            "supported: put a reactive range that holds at every output in its place"
+        )

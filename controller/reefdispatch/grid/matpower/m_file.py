@@ -57,11 +57,16 @@ def parse_m_file(text: str, source: str) -> dict[str, Floats | None]:
         if case not in (None, struct):
             raise InputError(f"{place(position)}: {statement['name']:.40} is no part of the case")
         case = struct
-        if statement["table"] is not None:
+        earlier = fields.get(name, np.empty(0))
+        if statement["name"].count(".") > 1 and (earlier is None or earlier.size):
+            pass  # A struct is not empty once any of its parts has content.
+        elif statement["table"] is not None:
             fields[name] = _table(name, statement["table"], statement.start("table"), place)
         elif statement["number"] is not None:
             number = statement["number"].replace(",", ".")
             fields[name] = _table(name, number, position, place)
+        elif name == "version" and (digit := re.search(r"\d", statement[0].partition("=")[2])):
+            fields[name] = np.array([[float(digit[0])]])
         else:
             fields[name] = None
         position = statement.end()

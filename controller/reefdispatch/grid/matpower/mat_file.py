@@ -26,7 +26,7 @@ _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f
 _NUMBERS |= {12: "i8", 13: "u8"}
 _COMPRESSED = 15
 # Classes of array.
-_STRUCT, _NUMERIC, _OPAQUE = 2, range(6, 16), 17
+_STRUCT, _CHARACTERS, _NUMERIC, _OPAQUE = 2, 4, range(6, 16), 17
 _COMPLEX_FLAG = 0x800
 
 
@@ -103,18 +103,17 @@ def _array(element: _Element) -> tuple[str, Fields | Floats | None]:
     if array_class == _OPAQUE:  # It has no shape, so its name comes one part earlier.
         return _text(shape.data), None
     if array_class != _STRUCT or shape.numbers().prod() != 1:
-        return _text(name.data), _table(element)
+        return _text(name.data), _table(_text(name.data), element)
     width, names, *values = content
     step = int(width.numbers()[0])
-    starts = range(0, len(names.data), step)
+    keys = [_text(names.data[start : start + step]) for start in range(0, len(names.data), step)]
     return _text(name.data), {
-        _text(names.data[start : start + step]): _table(value)
-        for start, value in zip(starts, values, strict=True)
+        key: _table(key, value) for key, value in zip(keys, values, strict=True)
     }
 
 
-def _table(element: _Element) -> Floats | None:
-    """None for whatever is not a real matrix."""
+def _table(name: str, element: _Element) -> Floats | None:
+    """None for whatever is not a real matrix, or the version's digit."""
     if not element.data:
         return np.empty((0, 0))
     flags, shape, _, *content = islice(element.parts(), 4)
@@ -124,6 +123,9 @@ def _table(element: _Element) -> Floats | None:
     lengths = [int(length) for length in shape.numbers()[:3]]
     if 0 in lengths:
         return np.empty((0, 0))
+    if name == "version" and bits & 0xFF == _CHARACTERS:
+        digit = bytes(content[0].data[:8]).strip(b"\0")[:1]
+        return np.array([[float(digit)]]) if digit.isdigit() else None
     if bits & 0xFF not in _NUMERIC or bits & _COMPLEX_FLAG or len(lengths) != 2:
         return None
     return content[0].numbers().reshape(lengths, order="F")

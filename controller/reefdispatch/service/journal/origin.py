@@ -7,6 +7,7 @@ from dataclasses import fields, is_dataclass, replace
 import numpy as np
 
 from reefdispatch.control.records import Origin
+from reefdispatch.grid.model import Grid
 from reefdispatch.scenario.files import locate, shipped_folder
 from reefdispatch.scenario.model import Scenario
 
@@ -29,14 +30,27 @@ def fingerprint(scenario: Scenario) -> str:
     """Of the grid and the problem. How it is solved and where it is served play no part."""
     settings = scenario.settings.model_dump_json(include=_PROBLEM_SETTINGS, exclude_defaults=True)
     digest = hashlib.sha256(settings.encode())
-    for part in _parts(replace(scenario.grid, source="")):
+    for part in _parts(_as_first_released(scenario.grid)):
         digest.update(part)
     return digest.hexdigest()[:16]
+
+
+def _as_first_released(grid: Grid) -> Grid:
+    """Without what every net has now, which would make each stored scenario seem another."""
+    buses = grid.buses
+    bands = [buses.held_vm_min_pu, buses.held_vm_max_pu]
+    low, high = np.where(buses.held_outside_band, bands, np.nan)
+    buses = replace(buses, held_vm_min_pu=low, held_vm_max_pu=high)
+    return replace(grid, source="", notes=(), elects_references=True, buses=buses)
 
 
 def _parts(value: object) -> Iterator[bytes]:
     if is_dataclass(value):
         for field in fields(value):
-            yield from _parts(getattr(value, field.name))
+            content = getattr(value, field.name)
+            if "neutral" not in field.metadata:
+                yield from _parts(content)
+            elif not np.isclose(content, field.metadata["neutral"], 0, 0, equal_nan=True).all():
+                yield from (field.name.encode(), *_parts(content))
     else:
         yield value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
