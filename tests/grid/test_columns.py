@@ -87,17 +87,12 @@ def everything():
     """A net with each kind of element, in use and with all its figures."""
     net = nets.build("three_winding_tap_on_middle")
     net.trafo["in_service"] = True
-    for quirk in [
-        "two_tap_changers",
-        "bus_switches",
-        "impedance",
-        "static_generators",
-        "stepped_shunt",
-        "storage_and_flexible_load",
-        "ward_and_motor",
-        "piecewise_linear_cost",
-    ]:
-        nets.QUIRKS[quirk](net)
+    nets.storage_and_flexible_load(net)
+    nets.two_tap_changers(net)
+    for add in (nets.bus_switches, nets.impedance, nets.static_generators, nets.stepped_shunt):
+        add(net)
+    nets.ward_and_motor(net)
+    nets.piecewise_linear_cost(net)
     return net
 
 
@@ -144,9 +139,10 @@ def test_every_column_that_is_classed_as_refused_is():
 def test_every_column_that_is_classed_as_noted_is():
     net = everything()
     net.storage[["min_e_mwh", "max_e_mwh"]] = 0.0
+    others = set(from_pandapower(net).notes)
     for table, column in classed_as("noted"):
         net[table][column] = 1
-        (place,) = {note.place for note in from_pandapower(net).notes}
+        (place,) = {note.place for note in set(from_pandapower(net).notes) - others}
         assert place.startswith(f"{table}.")
         assert column in place
         net[table][column] = 0

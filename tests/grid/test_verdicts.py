@@ -1,5 +1,7 @@
 """What a net says about limits and outages decides the verdict, in the controller and the plant."""
 
+import copy
+
 import numpy as np
 import pandapower as pp
 import pytest
@@ -240,13 +242,14 @@ def test_a_held_voltage_gives_way_to_the_band_once_its_unit_is_lost():
 
 def test_a_setting_frees_the_angles_of_further_external_grids():
     net, free = nets.build("two_external_grids"), {"limits.reference_angles": "free"}
+    net.ext_grid.loc[1, "min_p_mw"] = -10  # Beyond that, runopp overloads the transformer.
     (note,) = load_scenario(net).notes
     assert 'limits.reference_angles = "free"' in note
     assert not load_scenario(net, free).notes
     assert not judged(net, free | {"outages": "ext_grid-0,trafo-0"})[1]
 
     dispatch = solve(load_scenario(net, free), evaluations=100)
-    least = optima.by_pandapower(nets.build("two_external_grids"))
+    least = optima.by_pandapower(copy.deepcopy(net))
     assert dispatch.cost.total == pytest.approx(least, rel=2e-5)
     write_setpoints(net, dispatch)
     run_pandapower(net)

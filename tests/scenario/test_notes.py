@@ -30,21 +30,20 @@ def test_an_ordinary_grid_has_none():
         assert load_scenario(source).notes == ()
 
 
-@pytest.mark.parametrize(
-    ("command", "words"),
-    [
-        (main, "check off.m"),
-        (main, "init off.m --out -"),
-        (main, "solve off.m --evaluations 100"),
-        (reefsim.cli.main, "backtest off.m --hours 1 --workers 1 --budget 0.1 --json"),
-    ],
-)
-def test_each_command_shows_them_once(command, words):
-    done = call(command, *words.split())
+@pytest.mark.parametrize("words", ["check", "init --out -", "solve --evaluations 100"])
+def test_each_command_shows_them_once(words):
+    done = call(main, *words.split(), "off.m")
 
     assert done.returncode == 0
     assert [line for line in done.stderr.splitlines() if "note" in line] == [f"note: {NOTE}"]
     assert "left out" not in done.stdout
+
+
+def test_a_backtest_shows_them_before_it_runs():
+    with patch("reefsim.backtest.run.run_backtest", side_effect=KeyboardInterrupt):
+        done = call(reefsim.cli.main, "backtest", "off.m", "--hours", 1)
+
+    assert done.stderr.splitlines()[0] == f"note: {NOTE}"
 
 
 def test_the_json_of_solve_has_them_and_a_message_does_not():

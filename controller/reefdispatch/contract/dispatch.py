@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import ConfigDict
+
 from reefdispatch.contract.base import Message
 
 SECURE_TOLERANCE_PU = 1e-4
@@ -144,6 +146,8 @@ class Dispatch(Message):
 
 class NotedDispatch(Dispatch):
     """What `solve --json` prints."""
+
+    model_config = ConfigDict(title="Dispatch")
 
     notes: list[str] = []
     """What the files say that was not applied, and what was assumed."""
