@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import ConfigDict
+
 from reefdispatch.contract.base import Message
 
 SECURE_TOLERANCE_PU = 1e-4
@@ -140,6 +142,15 @@ class Dispatch(Message):
     solver: SolverReport
     voltages: list[BusVoltage] = []
     """From `solve` alone: the intact grid's solution, as a start for another power-flow solver."""
+
+
+class NotedDispatch(Dispatch):
+    """What `solve --json` prints."""
+
+    model_config = ConfigDict(title="Dispatch")
+
+    notes: list[str] = []
+    """What the files say that was not applied, and what was assumed."""
 
 
 class GridState(Message):
