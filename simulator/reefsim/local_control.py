@@ -23,7 +23,9 @@ def local_control(scenario: Scenario, actual: Actual, topology: Topology) -> Set
         p_mw[renewable.unit], range_mw[renewable.unit] = actual.available_mw[renewable.id], 0.0
     for island in np.unique(topology.island[topology.bus_on]):
         here = topology.unit_on & (topology.island[units.bus] == island)
-        load_mw = actual.load_p_mw[topology.island[grid.loads.bus] == island].sum()
+        load_mw = actual.load_p_mw[
+            topology.load_on & (topology.island[grid.loads.bus] == island)
+        ].sum()
         if range_mw[here].any():
             fraction = (load_mw - p_mw[here].sum()) / range_mw[here].sum()
             p_mw[here] += np.clip(fraction, 0.0, 1.0) * range_mw[here]

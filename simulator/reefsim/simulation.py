@@ -135,6 +135,8 @@ class Simulation:
             setpoints = local_control(self._scenario, actual, self._plant.topology(out))
             taps, shunts = {}, {}
         tap_steps, shunt_steps = self._move(taps), self._move(shunts)
+        tripped_banks = out.intersection(self.positions, self._scenario.grid.shunts.ids)
+        self.positions = self.positions | dict.fromkeys(tripped_banks, 0)
         state = self._plant.run(
             setpoints,
             actual,

@@ -1,4 +1,4 @@
-"""When branches and units are out of service, by script or at random."""
+"""When equipment is out of service, by script or at random."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -67,11 +67,12 @@ def _equipment(scenario: Scenario) -> list[str]:
 
 
 def _check_ids(scenario: Scenario) -> None:
-    settings, known = scenario.settings.simulator, _equipment(scenario)
+    settings, grid = scenario.settings.simulator, scenario.grid
+    known = [*_equipment(scenario), *grid.shunts.ids, *grid.loads.ids]
     named = [("trips", trip.id) for trip in settings.trips]
     named += [("random_trips.among", name) for name in settings.random_trips.among]
     problems = [
-        f"{scenario.name}: simulator.{key}: {name} is no branch or unit in service"
+        f"{scenario.name}: simulator.{key}: {name} is no branch, unit, shunt or load in service"
         + suggestion(name, known)
         for key, name in named
         if name not in known

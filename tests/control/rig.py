@@ -3,6 +3,7 @@
 The solver is the real one, on the tiny grid, but takes only the simulated time that a test says.
 """
 
+import json
 import math
 from collections import Counter
 from datetime import timedelta
@@ -14,10 +15,12 @@ from typing import NamedTuple
 from reefdispatch.contract.clock import Clock
 from reefdispatch.contract.conditions import Conditions
 from reefdispatch.contract.messages import ClockMessage, SetpointsMessage
+from reefdispatch.contract.refusal import Refusal
 from reefdispatch.control import actions, events
 from reefdispatch.control.clock import Now
 from reefdispatch.control.controller import Controller
 from reefdispatch.control.records import Memory
+from reefdispatch.control.reports import Report
 from reefdispatch.scenario.load import load_scenario
 from reefdispatch.service.journal.origin import fingerprint
 from reefdispatch.solver_jobs import SolverJobs
@@ -48,12 +51,14 @@ class Rig:
         self.wall, self.steady_s = at(hour), 0.0
         self.clock, self._runs = Clock(), count()
         self.solve_s = 1.0  # None if the solver hangs.
-        self.evaluation_s = 0.0
+        self.evaluation_s, self.assess_s = 0.0, 0.0
+        self.verdicts = []
         self.tamper = lambda action, event: [event]  # What is answered, in place of the truth.
         self.journal, self.memory = {}, Memory()
-        self.broker_is_up, self.acknowledges, self.retained = True, True, {}
+        self.broker_is_up, self.passes_on, self.retained, self.shares = True, True, {}, {}
         self.published, self.actions, self.refused = [], [], Counter()
-        self._order = count()
+        self._order, self._waiting = count(), []
+        self._session = []  # What the broker holds for a controller that is away.
         if first_hour is not None:
             self.retained["clock"] = self._new_run(hour, first_hour, speed)
         self.retained["conditions"] = Conditions(**reading(at(hour), **conditions))
@@ -65,14 +70,23 @@ class Rig:
         """Or restart, as after a kill."""
         if not journal:
             self.journal, self.memory = {}, Memory()
-        self.scenario = tiny(*(settings or {}).items())
-        self._jobs, self._waiting, self._alarm_s = SolverJobs(self.scenario), [], math.inf
+        self.kill()
+        self.scenario, self.is_running = tiny(*(settings or {}).items()), True
+        self._jobs = SolverJobs(self.scenario)
         clock, name = None if self.clock.tie else self.clock, fingerprint(self.scenario)
         self.controller = Controller(self.scenario, clock, self.memory, name)
         self._post(events.SolverReady("dispatch"), events.SolverReady("baseline"))
         self._post(events.Started(self.evaluation_s))
         if self.broker_is_up:
             self._connect()
+
+    def kill(self):
+        """Reports that it has not handled were never acknowledged."""
+        self._session += [
+            each[-1] for each in sorted(self._waiting) if isinstance(each[-1], Report)
+        ]
+        self.is_running, self._waiting, self._alarm_s = False, [], math.inf
+        return self
 
     def run_until(self, hour):
         end_s = self.steady_s + max(self.clock.wall_seconds(at(hour) - self.time), 0.0)
@@ -112,14 +126,20 @@ class Rig:
     def report(self, **changes):
         self.send("conditions", Conditions(**reading(self.time) | changes))
 
-    def send(self, topic, message):
+    def say(self, retain=True, **content):
+        """`conditions` as JSON, which need not be valid."""
+        content = json.loads(json.dumps({"time": self.time} | content, default=str))
+        self.send("conditions", events.Received("conditions", content), retain)
+        return self
+
+    def send(self, topic, message, retain=True):
         if self.broker_is_up:
-            self.retained[topic] = message
-            self._post(message)
+            self.retained |= {topic: message} if retain else {}
+            self._post(message) if self.is_running else self._session.append(message)
 
     def stop_broker(self):
         """It loses what it retained."""
-        self.broker_is_up, self.retained = False, {}
+        self.broker_is_up, self.retained, self._session = False, {}, []
         self._post(events.Disconnected())
 
     def start_broker(self):
@@ -155,6 +175,10 @@ class Rig:
         """As the journal has them, on the present clock."""
         own = (each for each in self.journal.values() if each.clock_run == self.clock.run)
         return sorted(own, key=lambda each: each.start)
+
+    @property
+    def verdict(self):
+        return self.verdicts[-1]
 
     @property
     def deliveries(self):
@@ -194,9 +218,13 @@ class Rig:
                     self.memory = memory
                 case actions.Publish():
                     self._publish(action)
+                case actions.PublishVerdict(message) if self.broker_is_up:
+                    self.verdicts.append(message)
+                case actions.Assess() if self.assess_s is not None:
+                    self._post(self._jobs.assess(action), after_s=self.assess_s)
                 case actions.Resubscribe(topic) if topic in self.retained:
                     self._post(self.retained[topic])
-                case actions.Refuse(reason):
+                case Refusal(reason):
                     self.refused[reason] += 1
                 case actions.Solve(job, request) if self.solve_s is not None:
                     untimed = actions.Solve(job, request.model_copy(update={"budget_s": None}))
@@ -222,13 +250,14 @@ class Rig:
         return self
 
     def _post(self, *news, after_s=0.0):
-        for event in news:
+        for event in news if self.is_running else ():
             heappush(self._waiting, (self.steady_s + after_s, next(self._order), event))
 
     def _connect(self):
-        self._post(events.Connected())
+        self._post(events.Connected(), *self._session)
+        self._session = [] if self.is_running else self._session
         for topic, message in self.retained.items():
-            self._post(events.Retained(message) if "setpoints" in topic else message)
+            self._post(events.Seen(message) if "setpoints" in topic else message)
 
     def _answer(self, action, event, after_s):
         self._post(*self.tamper(action, event), after_s=after_s)
@@ -241,9 +270,10 @@ class Rig:
         if not self.broker_is_up:
             self._post(events.NotPublished(action.topic))
             return
-        self.retained[action.topic] = message
-        self.published.append(Published(action.topic, message, self.hour))
-        if self.acknowledges:
+        if self.passes_on:
+            self.retained[action.topic] = message
+            self.shares |= action.shares
+            self.published.append(Published(action.topic, message, self.hour))
             self._post(events.Delivered(action.entry))
 
 

@@ -84,8 +84,9 @@ def test_a_restart_with_shorter_intervals_takes_back_the_whole_hour(tmp_path, lo
 
 
 def test_revisions_go_on_from_what_the_broker_holds_for_that_interval_and_clock(log):
-    log.note_retained(entry(1, revision=3).message)
-    log.note_retained(entry(2, revision=7, clock_run="another").message)
+    log.go_to(0.5)
+    log.note_seen(entry(1, revision=3).message)
+    log.note_seen(entry(2, revision=7, clock_run="another").message)
     assert [log.next_revision(at(hour)) for hour in (1, 2)] == [4, 0]
     log.add(entry(1, revision=4))
     assert log.next_revision(at(1)) == 5

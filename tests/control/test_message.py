@@ -1,7 +1,7 @@
 import pytest
 
 from reefdispatch.control.message import Failure, label
-from reefdispatch.control.plant import seed_for
+from reefdispatch.control.requests import seed_for
 from tests.service.samples import LOW_VOLTAGE, at, dispatch, entry
 
 CRASH = Failure("solver_crashed", "it crashed")

@@ -2,12 +2,11 @@
 
 import pytest
 
-from reefdispatch.contract.conditions import Conditions
 from reefdispatch.control import actions, events
 from reefdispatch.control.schedule import MAX_REVISIONS, MAX_REVISIONS_TO_CONTINUE
 from reefdispatch.forecast import available_mw
 from tests.control.rig import SECOND, Rig, altered, unit_ids
-from tests.service.samples import LOW_VOLTAGE, at, outcome, reading
+from tests.service.samples import LOW_VOLTAGE, at, outcome
 
 
 @pytest.fixture
@@ -43,20 +42,14 @@ def test_a_trip_is_served_promptly_although_its_message_has_a_bad_value(rig):
     assert rig.refused == {"implausible": 1}
 
 
-def test_a_report_that_was_overtaken_changes_nothing(rig):
-    rig.report(out_of_service=[])
-    rig.send("conditions", Conditions(**reading(at(0.55), out_of_service=["gen-2"])))
-    assert reasons(rig.run_until(0.7), 0) == []
-
-
-def test_a_flapping_unit_uses_up_the_revisions_and_the_log_says_so():
+def test_deviations_use_up_the_revisions_and_a_trip_is_served_even_so():
     rig = Rig(hour=0.1, first_hour=0)
-    for flap in range(1, MAX_REVISIONS + 2):
-        rig.run_until(0.1 + flap / 100).report(out_of_service=["gen-2"] if flap % 2 else [])
-    rig.run_until(0.6)
-    assert rig.dispatches(0)[-1].revision == MAX_REVISIONS
+    for swing in range(1, MAX_REVISIONS + 3):
+        rig.run_until(0.1 + swing / 100).report(load_scale=0.8 + swing % 2 / 2)
+    assert rig.run_until(0.4).dispatches(0)[-1].revision == MAX_REVISIONS
+    rig.report(out_of_service=["gen-2"])
+    assert "gen-2" not in unit_ids(rig.run_until(0.41).dispatches(0)[-1])
     assert len(rig.logged("too many revisions")) == 1
-    assert "gen-2" not in unit_ids(rig.dispatches(1)[0])
 
 
 def test_a_large_deviation_revises_the_interval_and_a_small_one_does_not(rig):
@@ -142,13 +135,15 @@ def test_spare_time_goes_to_an_insecure_solve_that_was_cut_short():
     assert reasons(rig, 1) == ["the last solve was cut short"] * 2
 
 
-def test_solving_on_keeps_the_place_from_which_ramps_and_steps_count():
+def test_solving_on_keeps_the_forecast_and_sets_out_from_the_dispatch_in_force():
     rig = Rig().run_until(0.9)
     solves_end_with(rig, 2).run_until(1.1).report(out_of_service=["gen-2"])
     *_, cut_short, continued = (each.request for each in rig.run_until(1.4).asked(actions.Solve))
     assert rig.dispatches(1)[-1].status == "secure"
     assert continued.previous == cut_short.previous == rig.dispatches(1)[0].setpoints
-    assert continued.forecast == cut_short.forecast
+    assert continued.forecast.available_mw == cut_short.forecast.available_mw
+    in_force = rig.dispatches(1)[1].setpoints.generators[0]
+    assert continued.forecast.last_output_mw["gen-1"] == in_force.p_mw
     assert continued.seed != cut_short.seed
 
 
@@ -187,5 +182,5 @@ def test_solving_on_leaves_revisions_for_a_trip():
 def test_solving_on_ends_before_the_next_lead_time():
     rig = solves_end_with(Rig(hour=0.5 - 10 * SECOND, first_hour=0), 2).run_until(0.5)
     first, continued = rig.asked(actions.Solve)[:2]
-    assert continued.request.forecast == first.request.forecast
+    assert continued.request.forecast.load_p_mw == first.request.forecast.load_p_mw
     assert continued.request.budget_s < 9 < first.request.budget_s

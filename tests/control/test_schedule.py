@@ -119,7 +119,7 @@ BASELINES = {"controller.baselines": "pso,ce", "controller.baseline_evaluations"
 
 def test_algorithms_are_compared_once_a_dispatch_is_delivered():
     rig = Rig(settings=BASELINES)
-    rig.acknowledges = False
+    rig.passes_on = False
     assert not rig.run_until(0.6).asked(actions.SolveBaseline)
     rig.tell(events.Delivered(rig.entry(1)))
     savings = rig.run_until(0.7).intervals[0].savings

@@ -42,9 +42,9 @@ def test_what_could_not_be_published_is_tried_again_at_the_next_tick():
     assert rig.run_until(0.7).deliveries == ["on_time"]
 
 
-def test_a_dispatch_that_the_broker_never_acknowledged_is_missed():
+def test_a_dispatch_that_the_broker_never_passed_on_is_missed():
     rig = Rig()
-    rig.acknowledges = False
+    rig.passes_on = False
     assert rig.run_until(1.1).deliveries == ["missed"]
     assert (rig.status.totals.savings_dollars, rig.status.last_dispatch_timestamp) == ({}, None)
 

@@ -89,7 +89,7 @@ class ControllerSettings(Section):
     state: str | None = None
     """The journal's folder. Without one, nothing outlives the process."""
     client_id: str | None = Field(default=None, min_length=1, max_length=128)
-    """Names its session on the broker, which holds reports while it is away. No two may share it."""
+    """Of its session on the broker, which holds reports while it is away. No two may share it."""
     clock: Literal["wall", "simulator"] = "wall"
     lead_minutes: float | None = Field(default=None, gt=0, le=1440)
     """How long before an interval its dispatch starts: less than the interval, and half of it

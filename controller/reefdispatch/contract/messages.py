@@ -146,7 +146,7 @@ class SecurityMessage(Message):
 
     version: Literal[1] = 1
     state: SecurityState
-    """`unknown`: evidence that matters is refused, stale or contradictory, or nothing is in force."""
+    """`unknown`: evidence that matters is refused, stale or contradictory, or lacking."""
     reason: str | None = None
     """In words. With `secure`, it tells of a confidence that was missed."""
     dispatch_id: str | None = None

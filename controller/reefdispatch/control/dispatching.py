@@ -108,7 +108,9 @@ class Dispatching:
         if wait_s := wait_s or self._solver_wait_s(moment, left_s):
             return wait_s
         limits = self._limits(left_s, is_shared=start <= moment.time)
-        return self._launch(task, self._requests.new(start, moment.time), limits, moment)
+        # The live verdict holds a dispatch to the power that is there, and not to what may come.
+        request = self._requests.new(start, moment.time, is_firm=self._schedule.is_amiss(start))
+        return self._launch(task, request, limits, moment)
 
     def _continue(self, task: Task, earlier: Entry, moment: Moment, spare_s: float) -> float:
         if self.solver.state != "idle" or spare_s < LEAST_USEFUL_S:

@@ -21,6 +21,8 @@ class Orders:
     def __init__(self, scenario: Scenario, intervals: IntervalLog) -> None:
         self._intervals = intervals
         self._unit_ids = scenario.grid.units.ids
+        shunt_ids = scenario.stepped_ids[len(scenario.taps) :]
+        self._at_rest = dict.fromkeys([*self._unit_ids, *shunt_ids], 0.0)  # With no order.
         self._allowance = scenario.allowances if scenario.settings.operation.enabled else {}
         self._sent: Order | None = None  # For the interval under way, and not yet passed on.
         self._connected_at: datetime | None = None
@@ -92,7 +94,7 @@ class Orders:
         return message.interval_start == moment.under_way and not _outranks(followed, message)
 
     def _order(self, message: SetpointsMessage, entry: Entry | None) -> Order:
-        places = dict.fromkeys(self._unit_ids, 0.0) | places_in(message.setpoints)
+        places = self._at_rest | places_in(message.setpoints)
         travelled = {}
         if entry:
             planned = entry.request.forecast

@@ -1,7 +1,7 @@
 """The controller's one picture of the plant, and how each report changes it."""
 
 from collections.abc import Mapping
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 from reefdispatch.contract.conditions import Conditions
@@ -105,7 +105,7 @@ class PlantImage:
         if outcome.dispatch_id and not self._intervals.entry(start, outcome.dispatch_id):
             return [Refusal("unknown_id", None, f"no dispatch {outcome.dispatch_id:.80} is known")]
         values, order = dict(values_in_outcome(outcome)), self.orders.in_force(start)
-        refusals = []
+        refusals: list[Refusal] = []
         if order and order.id == outcome.dispatch_id:
             refusals += self._suspects.contradicted_outputs(values, outcome.time, order)
         refusals += self.forecaster.learn(outcome, _by_sensor(refusals))
@@ -154,7 +154,6 @@ class PlantImage:
     def _take_list(
         self, ids: list[str], time: datetime | None, moment: Moment, gap: str | None
     ) -> list[Refusal]:
-        """A change is recorded before the message is acknowledged."""
         stored, stamp_s = self._intervals.memory.topology, time.timestamp() if time else None
         before = self.topology.record.reported
         refusals = self.topology.take(ids, stamp_s, moment.time.timestamp(), gap)
@@ -163,10 +162,14 @@ class PlantImage:
         self._pass_on_topology(moment)
         is_due = record.reported and (record.stamp_s or 0) - (stored.stamp_s or 0) > RESTAMP_S
         if is_due or (record.reported, bool(record.doubt)) != (stored.reported, bool(stored.doubt)):
-            self._intervals.remember(topology=record, forecaster_clock_run=self._clock_run)
-            self._intervals.record_changes()
+            self._record_now(topology=record)
         self.changes += 1
         return refusals
+
+    def _record_now(self, **changes: object) -> None:
+        """Before the message is acknowledged, so that a kill cannot lose it."""
+        self._intervals.remember(forecaster_clock_run=self._clock_run, **changes)
+        self._intervals.record_changes()
 
     def _pass_on_topology(self, moment: Moment) -> None:
         out = self.topology.out_of_service(moment.time.timestamp())
@@ -185,7 +188,7 @@ class PlantImage:
         newest = [each for each in refusals if each.sensor and not is_superseded(each.sensor)]
         self.doubts.note(time.timestamp(), moment.time.timestamp(), good, newest)
         if self.doubts.by_sensor.keys() != self._intervals.memory.doubts.keys():
-            self._intervals.remember(doubts=self.doubts.by_sensor)
+            self._record_now(doubts=self.doubts.by_sensor)
         self.changes += 1
 
     def _flaw(self, place: Place, why: str) -> Refusal:

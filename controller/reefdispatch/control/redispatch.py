@@ -57,7 +57,10 @@ def insecure_in_force(entry: Entry, checked: Checked | None) -> str | None:
     """Unless the solver has already done its best for this very picture, or for one as bad."""
     if not (checked and checked.findings and checked.picture.dispatch_id == entry.message.id):
         return None
-    if checked.picture.conditions == without_error(entry.request.forecast):
+    forecast = entry.request.forecast
+    present = without_error(forecast)
+    was_firm = all(mw[-1] <= present.available_mw[unit][0] for unit, mw in forecast.available_mw.items())
+    if was_firm and checked.picture.conditions == present:
         return None
     planned, found = entry.message.violations, checked.findings.violations
     if planned and insecurity(found) <= insecurity(planned):

@@ -49,11 +49,10 @@ class Reports:
             remains = self._plant.take_remains(content, cause, moment)
             return [Refusal("invalid", None, cause), *remains]
         self._name_once(report.topic, read.unknown_fields)
-        flaws = read.flaws | {
-            (FIELD,): f"it is spelt {name}"
-            for name in read.unknown_fields
-            if _letters(name) == _letters(FIELD) and content.get(name)
-        }
+        flaws = dict(read.flaws)
+        for name in read.unknown_fields:
+            if _letters(name) == _letters(FIELD) and content.get(name):
+                flaws[FIELD,] = f"it is spelt {name}"
         return self._take_conditions(read.message, flaws, moment)
 
     def _take_conditions(

@@ -70,6 +70,10 @@ class Schedule:
         due, paused_until = self.next_due(moment, connected=connected), self._paused_until(moment)
         return paused_until if self._verdict.insecure and moment.time < paused_until < due else due
 
+    def is_amiss(self, start: datetime) -> bool:
+        """Whether that interval is under way, and limits are broken."""
+        return bool(self._verdict.insecure and self._plant.orders.in_force(start))
+
     def note_no_improvement(self, entry: Entry, began: Moment) -> None:
         """Solving on did not better this dispatch, so it rests until the next thing falls due."""
         self._fruitless.append((entry.message.id, self.next_due(began)))

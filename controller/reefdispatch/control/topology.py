@@ -5,7 +5,6 @@ can take equipment out but restores none, and leaves a doubt until the next soun
 """
 
 from collections.abc import Collection
-from itertools import compress
 
 from reefdispatch.contract.refusal import Refusal
 from reefdispatch.control.records import Topology
@@ -26,13 +25,10 @@ class TopologyTracker:
     """Times are seconds since the Unix epoch, on the controller's clock."""
 
     def __init__(self, scenario: Scenario, stored: Topology) -> None:
-        grid, interval_s = scenario.grid, scenario.interval.total_seconds()
+        interval_s = scenario.interval.total_seconds()
         self._skew_s = CLOCK_SKEW_INTERVALS * interval_s
         self._chatter_s = CHATTER_INTERVALS * interval_s
-        self._equipment = {
-            *grid.branches.ids, *grid.units.ids, *grid.shunts.ids, *grid.loads.ids,
-            *compress(grid.buses.ids, ~grid.buses.auxiliary),
-        }  # fmt: skip
+        self._equipment = scenario.grid.switchable_ids
         self.record = stored
         self._update(reported=sorted(self._equipment.intersection(stored.reported)))
 

@@ -86,8 +86,11 @@ class LiveVerdict:
         """One at a time, so a feed that is faster than the check skips to its newest reading."""
         if self._running or (self._checked and self._checked.picture == picture):
             return math.inf
-        if self._is_near(picture) and moment.steady_s < self._rests_until_s:
-            return self._rests_until_s - moment.steady_s
+        is_near, rest_left_s = self._is_near(picture), self._rests_until_s - moment.steady_s
+        if is_near and rest_left_s > 0:
+            return rest_left_s
+        if not is_near and rest_left_s <= 0:  # So that a restart cannot forget these readings.
+            self._plant.store()
         self._running, self._rests_until_s = Checked(picture, moment.time), moment.steady_s + rest_s
         self._outbox.put(Assess(picture.conditions, picture.setpoints))
         return math.inf
@@ -176,7 +179,7 @@ class LiveVerdict:
         assert self.message
         if self.message.dispatch_id is None and last is None:
             return
-        if self.message.violations:  # So that a restart cannot forget the readings behind it.
+        if self.message.violations:
             self._plant.store()
         self._outbox.log(
             "info" if self.message.state == "secure" else "warning",

@@ -17,7 +17,6 @@ from reefdispatch.contract.dispatch import (
 from reefdispatch.contract.operation import Algorithm, SolverSettings
 from reefdispatch.contract.request import Decision, Request
 from reefdispatch.deadline import Deadline
-from reefdispatch.security.blame import blame
 from reefdispatch.dispatch.candidate import Candidate
 from reefdispatch.dispatch.merit_order import merit_order
 from reefdispatch.dispatch.result import CarryOver, Result, Verdict
@@ -31,6 +30,7 @@ from reefdispatch.refine import ipopt, linear
 from reefdispatch.refine.restoration import is_affordable, restore
 from reefdispatch.scenario.model import Scenario
 from reefdispatch.search.driver import minimise
+from reefdispatch.security.blame import blame
 
 _WARM_UP_S = 1.0
 _UNTIMED = {"budget_s": None}
@@ -176,7 +176,7 @@ class _Interval:
         setpoints, grid = setpoints_of(checked), grid_state_of(checked)
         dispatch = Dispatch(
             status="secure" if checked.secure else "insecure",
-            reason=None if checked.secure else blame(checked.violations),
+            reason=None if checked.secure else blame(checked, checked.violations),
             cost=checked.cost,
             savings=[
                 _saving("merit_order", self.baseline, checked.cost, checked.measured is not None)

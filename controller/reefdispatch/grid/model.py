@@ -8,6 +8,7 @@ A new field states its `neutral` value, at which it leaves a scenario's fingerpr
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from math import inf, nan
 from typing import Any, TypeAlias
 
@@ -183,3 +184,12 @@ class Grid:
     # Any unit that holds the voltage can become a reference. In a net, only those named can.
     elects_references: bool = field(default=True, metadata={"neutral": True})
     notes: tuple[Note, ...] = field(default=(), metadata={"neutral": ()})
+    # Loads on a bus that the file switches off. A scenario may still name them.
+    absent_loads: tuple[str, ...] = field(default=(), metadata={"neutral": ()})
+
+    @cached_property
+    def switchable_ids(self) -> frozenset[str]:
+        """All that can be reported out of service."""
+        parts = self.branches.ids, self.branches.further_circuits, self.units.ids, self.shunts.ids
+        buses = compress(self.buses.ids, ~self.buses.auxiliary)
+        return frozenset(buses).union(*parts, self.loads.ids, self.absent_loads)

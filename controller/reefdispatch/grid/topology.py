@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -16,6 +17,8 @@ class Topology:
     branch_on: Bools
     unit_on: Bools
     bus_on: Bools
+    shunt_on: Bools  # It is not out of service, though its bus may be dead. So too for a load.
+    load_on: Bools
     is_reference: Bools  # For each unit.
     island: Ints  # A label for each bus.
     load_cut_off: Bools
@@ -28,6 +31,15 @@ class Topology:
         return np.concatenate([self.load_cut_off, self.consumer_cut_off])
 
 
+class _Closed(NamedTuple):
+    """What is switched in, whether or not its bus is live."""
+
+    circuits: Ints
+    units: Bools
+    shunts: Bools
+    loads: Bools
+
+
 def energise(
     grid: Grid, out_of_service: Collection[str] = (), intermittent: Collection[int] = ()
 ) -> Topology:
@@ -36,13 +48,15 @@ def energise(
     An `intermittent` unit becomes a reference only where no other can.
     """
     circuits = grid.branches.in_service * grid.branches.circuits - _lost(grid, out_of_service)
-    branch_on = circuits > 0
+    bus_in = _absent(grid.buses.ids, out_of_service)
+    circuits *= bus_in[grid.branches.from_bus] & bus_in[grid.branches.to_bus]
     unit_on = grid.units.in_service & _absent(grid.units.ids, out_of_service)
-    island = _islands(grid, branch_on)
-    running = np.unique(island[grid.units.bus[unit_on & _can_be_reference(grid)]])
-    return _topology(
-        grid, circuits, unit_on, island, running, grid.units.is_reference, intermittent
-    )
+    island = _islands(grid, circuits > 0)
+    can_run = unit_on & _can_be_reference(grid) & bus_in[grid.units.bus]
+    running = np.unique(island[grid.units.bus[can_run]])
+    shunt_on, load_on = (_absent(each.ids, out_of_service) for each in (grid.shunts, grid.loads))
+    closed = _Closed(circuits, unit_on, shunt_on, load_on)
+    return _topology(grid, closed, island, running, grid.units.is_reference, intermittent)
 
 
 def after_outage(
@@ -60,7 +74,8 @@ def after_outage(
     island = _islands(grid, branch_on)
     if np.array_equal(island, before.island) and np.array_equal(unit_on, before.unit_on):
         return replace(before, branch_on=branch_on, circuit_share=_share(grid, circuits))
-    load_mw = np.bincount(island[grid.loads.bus], np.abs(grid.loads.p_mw), island.max() + 1)
+    drawn_mw = before.load_on * np.abs(grid.loads.p_mw)
+    load_mw = np.bincount(island[grid.loads.bus], drawn_mw, island.max() + 1)
     unit_island = island[grid.units.bus]
     load_mw = load_mw + np.bincount(unit_island, unit_on * grid.units.must_draw_mw, len(load_mw))
     can_run = unit_on & _can_be_reference(grid)
@@ -70,10 +85,8 @@ def after_outage(
         parts = np.unique(unit_island[can_run & (before.island[grid.units.bus] == old)])
         if len(parts):
             running.append(parts[np.argmax(load_mw[parts])])
-    connected = unit_on | before.consumer_cut_off
-    return _topology(
-        grid, circuits, connected, island, np.unique(running), before.is_reference, intermittent
-    )
+    closed = _Closed(circuits, unit_on | before.consumer_cut_off, before.shunt_on, before.load_on)
+    return _topology(grid, closed, island, np.unique(running), before.is_reference, intermittent)
 
 
 def ratings_mva(grid: Grid, topology: Topology, after_outage: bool) -> Floats:
@@ -114,14 +127,13 @@ def _islands(grid: Grid, branch_on: Bools) -> Ints:
 
 def _topology(
     grid: Grid,
-    circuits: Ints,
-    connected: Bools,
+    closed: _Closed,
     island: Ints,
     running: Ints,
     preferred: Bools,
     intermittent: Collection[int],
 ) -> Topology:
-    units, loads = grid.units, grid.loads
+    units, loads, circuits, connected = grid.units, grid.loads, closed.circuits, closed.units
     bus_on = np.isin(island, running)
     unit_on = connected & bus_on[units.bus]
     is_reference = np.zeros_like(unit_on)
@@ -138,9 +150,11 @@ def _topology(
         branch_on=(circuits > 0) & bus_on[grid.branches.from_bus],
         unit_on=unit_on,
         bus_on=bus_on,
+        shunt_on=closed.shunts,
+        load_on=closed.loads,
         is_reference=is_reference,
         island=island,
-        load_cut_off=~bus_on[loads.bus] & ((loads.p_mw != 0) | (loads.q_mvar != 0)),
+        load_cut_off=closed.loads & ~bus_on[loads.bus] & ((loads.p_mw != 0) | (loads.q_mvar != 0)),
         consumer_cut_off=connected & ~unit_on & (units.must_draw_mw > 0),
         circuit_share=_share(grid, circuits),
     )

@@ -58,7 +58,7 @@ def reach_of(scenario: Scenario, columns: Columns) -> Floats:
 def continuing(
     scenario: Scenario, controls: Controls, forecast: Forecast, previous: Setpoints | None
 ) -> tuple[Controls, Wear]:
-    """The controls narrowed to what is left of this interval's reach, and the cost of moving them."""
+    """The controls narrowed to what is left of the interval's reach, and the cost of moves."""
     columns, operation = controls.columns, scenario.settings.operation
     last = np.full(columns.count, np.nan) if previous is None else columns.read(previous)
     was_running = {unit.id for unit in previous.generators} if previous else None

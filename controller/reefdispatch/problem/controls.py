@@ -138,7 +138,8 @@ def equipment_controls(scenario: Scenario, topology: Topology, load_mw: Floats) 
     bounds[:, columns.vm] = np.where(holds, band, 1.0)
     for column, tap in zip(columns.tap, scenario.taps, strict=True):
         bounds[:, column] = tap.min_position, tap.max_position
-    bounds[1, columns.shunt] = grid.shunts.max_step[list(scenario.switched_shunts)]
+    max_step = grid.shunts.max_step * topology.shunt_on
+    bounds[1, columns.shunt] = max_step[list(scenario.switched_shunts)]
     is_served = topology.bus_on[grid.loads.bus]
     for column, load in zip(columns.curtail, scenario.controllable_loads, strict=True):
         bounds[1, column] = load.max_share * max(load_mw[load.load], 0.0) * is_served[load.load]

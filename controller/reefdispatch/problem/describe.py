@@ -18,7 +18,11 @@ from reefdispatch.problem.assessment import Assessment
 
 
 def setpoints_of(assessment: Assessment) -> Setpoints:
-    problem, settings = assessment.problem, assessment.settings
+    """What devices can follow: a result beyond its range is sent as the nearest value within it."""
+    problem, controls = assessment.problem, assessment.problem.controls
+    within = assessment.settings.clip(controls.lower, controls.upper)
+    settings = np.where(controls.is_result, within, assessment.settings)
+    topology = problem.circuit.topology
     scenario, grid, columns = problem.scenario, problem.grid, problem.columns
     units, shunts = grid.units, grid.shunts
     vm_pu = settings[columns.vm]
@@ -33,7 +37,7 @@ def setpoints_of(assessment: Assessment) -> Setpoints:
                 q_mvar=settings[columns.q[unit]],
                 vm_pu=vm_pu[unit],
             )
-            for unit in np.flatnonzero(problem.circuit.topology.unit_on)
+            for unit in np.flatnonzero(topology.unit_on)
         ],
         taps=[
             TapSetpoint(
@@ -42,6 +46,7 @@ def setpoints_of(assessment: Assessment) -> Setpoints:
                 ratio=round(tap.ratio_at_zero + position * tap.ratio_step, 14),
             )
             for tap, position in zip(scenario.taps, settings[columns.tap].tolist(), strict=True)
+            if topology.branch_on[tap.branch] or not grid.branches.in_service[tap.branch]
         ],
         shunts=[
             ShuntSetpoint(
@@ -51,12 +56,21 @@ def setpoints_of(assessment: Assessment) -> Setpoints:
                 mvar=round(step) * shunts.b_mvar[shunt],
             )
             for shunt, step in zip(scenario.switched_shunts, settings[columns.shunt], strict=True)
+            if topology.shunt_on[shunt]
         ],
         loads=[
             LoadSetpoint(id=load.id, bus=int(grid.loads.bus_number[load.load]), curtail_mw=mw)
             for load, mw in zip(scenario.controllable_loads, settings[columns.curtail], strict=True)
+            if topology.load_on[load.load]
         ],
     )
+
+
+def shortfall_mw(assessment: Assessment) -> float:
+    """What the references must give beyond their ranges and ramps. Negative for a surplus."""
+    at, controls = assessment.problem.references, assessment.problem.controls
+    p_mw = assessment.settings[at]
+    return float((p_mw - p_mw.clip(controls.lower[at], controls.upper[at])).sum())
 
 
 def voltages_of(assessment: Assessment) -> list[BusVoltage]:

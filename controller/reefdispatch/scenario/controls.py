@@ -107,8 +107,10 @@ def controllable_loads(
 ) -> tuple[ControllableLoad, ...]:
     rows = {grid.loads.ids[row]: int(row) for row in np.flatnonzero(grid.loads.p_mw > 0)}
     rows = {name: row for name, row in rows.items() if name.startswith("load-")}
-    entries = select("loads", settings.loads, rows, "a load that draws active power", problems)
+    known = [*rows, *grid.absent_loads]
+    entries = select("loads", settings.loads, known, "a load that draws active power", problems)
     return tuple(
         ControllableLoad(name, rows[name], entry.max_share, entry.cost_per_mwh, entry.cost_per_mw2h)
         for name, entry in entries.items()
+        if name in rows
     )

@@ -76,14 +76,6 @@ def _check(grid: Grid, settings: ScenarioFile, problems: Problems) -> None:
             return
     for problem in grid_problems(grid):
         problems.add((), problem)
-    units = grid.units
-    named = units.in_service & (units.is_reference | units.is_standby_reference)
-    if not (grid.elects_references or named.any()):
-        problems.add(
-            (),
-            "the net has no reference: it needs an ext_grid, a gen with slack, or a gen with "
-            "reference = true under [units] in a scenario file",
-        )
     # After another mistake, the costs may only have been set aside.
     if not problems.messages and all(curve == CostCurve() for curve in grid.units.costs):
         problems.add(

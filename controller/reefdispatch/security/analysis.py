@@ -52,7 +52,7 @@ class Analysis:
 
     @property
     def findings(self) -> Findings:
-        reason = blame(self.violations) if self.violations else None
+        reason = blame(self.checked, self.violations) if self.violations else None
         return Findings(violations=self.violations, reason=reason)
 
 

@@ -3,7 +3,10 @@
 import math
 
 from reefdispatch.contract.dispatch import Violation
+from reefdispatch.problem import Assessment
+from reefdispatch.problem.describe import shortfall_mw
 
+_OF_BALANCE = ("p_min", "p_max", "ramp", "no_solution")
 _QUANTITIES = {
     "vm_min": ("low voltage at", "pu", 4),
     "vm_max": ("high voltage at", "pu", 4),
@@ -38,8 +41,13 @@ def in_words(violation: Violation) -> str:
     )
 
 
-def blame(violations: list[Violation]) -> str:
-    """The worst, and how many there are besides."""
+def blame(checked: Assessment, violations: list[Violation]) -> str:
+    """Any lack or surplus of power, the worst violation, and how many there are besides."""
     others = len(violations) - 1
     more = {0: "", 1: " One more violation is listed."}
-    return in_words(violations[0]) + more.get(others, f" {others} more violations are listed.")
+    worst = in_words(violations[0]) + more.get(others, f" {others} more violations are listed.")
+    kinds = {violation.kind for violation in violations if violation.outage is None}
+    if kinds.isdisjoint(_OF_BALANCE) or not (short_mw := shortfall_mw(checked)):
+        return worst
+    amount = f"{abs(short_mw):,.{max(0, 2 - math.floor(math.log10(abs(short_mw))))}f} MW"
+    return f"{worst} Generation is {amount} {'short of' if short_mw > 0 else 'over'} the demand."

@@ -119,8 +119,9 @@ class _Loop:
         by_id = {entry.message.id: entry.message for entry in entries}
         in_force = [by_id[part.order.id] for part in parts if part.order]
         insecure = [dispatch for dispatch in in_force if dispatch.violations]
-        load_mw = float(self._world.actual(self._ours.interval_start).load_p_mw.sum())
-        served_mw = [part.state.operation.load_p_mw.sum() for part in parts]
+        drawn_mw = self._world.actual(self._ours.interval_start).load_p_mw
+        operations = [part.state.operation for part in parts]
+        curtailed_mw = [(drawn_mw - each.load_p_mw) @ each.topology.load_on for each in operations]
         savings = [each.savings[0].dollars_per_hour if each.savings else 0.0 for each in in_force]
         return Interval(
             start=self._ours.interval_start,
@@ -128,8 +129,8 @@ class _Loop:
             reason=(insecure[0].reason or "") if insecure else "",
             redispatches=len(entries) - 1,
             out_of_service=sorted({name for part in parts for name in part.out_of_service}),
-            load_mw=load_mw,
-            curtailed_mw=float(np.dot(shares, load_mw - np.array(served_mw))),
+            load_mw=float(drawn_mw.sum()),
+            curtailed_mw=float(np.dot(shares, curtailed_mw)),
             expected_cost_per_hour=float(np.dot(shares, [each.cost.total for each in in_force])),
             expected_savings_per_hour=float(np.dot(shares, savings)),
             solve_s=sum(dispatch.solver.seconds for dispatch in by_id.values()),

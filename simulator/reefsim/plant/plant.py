@@ -120,7 +120,8 @@ class Plant:
             tap = self._taps[order.id]
             positions[tap.id] = (order.ratio - tap.ratio_at_zero) / tap.ratio_step
         shunts = zip(grid.shunts.ids, grid.shunts.step, strict=True)
-        served = self._served_share(setpoints, actual.load_p_mw)
+        served = topology.load_on * self._served_share(setpoints, actual.load_p_mw)
+        steps = np.array([positions.get(*shunt) for shunt in shunts], dtype=np.int64)
         return Operation(
             topology=topology,
             p_mw=self._cover_lost_units(delivered_mw, topology),
@@ -128,7 +129,7 @@ class Plant:
             vm_pu=vm_pu,
             load_p_mw=served * actual.load_p_mw,
             load_q_mvar=served * actual.load_q_mvar,
-            shunt_step=np.array([positions.get(*shunt) for shunt in shunts], dtype=np.int64),
+            shunt_step=steps * topology.shunt_on,
             taps=[(tap, positions[tap.id]) for tap in self._scenario.taps if tap.id in positions],
         )
 
@@ -197,7 +198,8 @@ class Plant:
                 surplus_mw = actual.available_mw[unit.id] - scheduled_mw[unit.id]
                 uncertainty += unit.surplus_cost_per_mwh * max(surplus_mw, 0.0)
                 uncertainty += unit.shortfall_cost_per_mwh * max(-surplus_mw, 0.0)
-        curtailed_mw = (actual.load_p_mw - operation.load_p_mw) * ~operation.topology.load_cut_off
+        is_served = operation.topology.load_on & ~operation.topology.load_cut_off
+        curtailed_mw = (actual.load_p_mw - operation.load_p_mw) * is_served
         compensation = float(self._compensation(curtailed_mw[self._controllable]))
         return Cost(
             total=fuel + uncertainty + compensation,

@@ -54,6 +54,11 @@ def from_pandapower(
         ),
         elects_references=False,
         notes=(*reader.notes, *unapplied.notes(net)),
+        absent_loads=tuple(
+            f"load-{index}" for index in net.load.index[net.load["bus"].isin(nodes.switched_off)]
+        )
+        if not reader.problems
+        else (),
     )
     return checked(grid, reader.problems)
 

@@ -98,6 +98,10 @@ class Nodes:
             name = self.records[node]["ids"]
             raise ElementError(f"holds {name} at another voltage than a unit beside it")
 
+    @property
+    def switched_off(self) -> list[int]:
+        return [number for number, bus in self._buses.items() if not bus.in_service]
+
     def with_held_voltages(self) -> list[Record]:
         """The records, once every unit has been read."""
         records = list(self.records)

@@ -38,6 +38,7 @@ def from_matpower(fields: Fields, source: str) -> Grid:
         loads=_loads(case.bus, numbers),
         shunts=_shunts(case.bus, numbers),
         notes=(*_notes(case, numbers), *passed_over(fields)),
+        absent_loads=_ids("load", numbers[_has_load(case.bus) & (case.bus["type"] == _ISOLATED)]),
     )
     return checked(grid, problems)
 

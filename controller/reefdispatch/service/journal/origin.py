@@ -41,7 +41,7 @@ def _as_first_released(grid: Grid) -> Grid:
     bands = [buses.held_vm_min_pu, buses.held_vm_max_pu]
     low, high = np.where(buses.held_outside_band, bands, np.nan)
     buses = replace(buses, held_vm_min_pu=low, held_vm_max_pu=high)
-    return replace(grid, source="", notes=(), elects_references=True, buses=buses)
+    return replace(grid, source="", notes=(), absent_loads=(), elects_references=True, buses=buses)
 
 
 def _parts(value: object) -> Iterator[bytes]:

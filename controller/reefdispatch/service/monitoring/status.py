@@ -28,7 +28,7 @@ class Snapshot(ControlStatus):
 
     @property
     def security_state(self) -> SecurityState:
-        """By the clock, so that a loop that has stalled cannot pass off an old verdict as current."""
+        """By the clock, so that a loop that has stalled cannot pass off an old verdict."""
         verdict, clock = self.security, self.clock
         if verdict is None or clock is None or self.health_problems:
             return "unknown"

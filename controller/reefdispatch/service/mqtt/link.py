@@ -162,7 +162,7 @@ class Link:
     ) -> bool:
         """Retained, at QoS 1, from any thread. False if it was dropped for want of a broker.
 
-        `on_delivered` needs a subscription to the topic. If the connection breaks, neither is called.
+        `on_delivered` needs a subscription to the topic. A broken connection calls neither.
         """
         payload = (message if isinstance(message, str) else message.model_dump_json()).encode()
         with self._lock:

@@ -8,8 +8,8 @@ from reefdispatch.contract.dispatch import GridState, Saving
 from reefdispatch.contract.dispatch import Status as DispatchStatus
 from reefdispatch.contract.messages import Outcome, SecurityMessage, SetpointsMessage
 from reefdispatch.control.records import Delivery, Entry, Interval, Totals
-from reefdispatch.security.blame import in_words
 from reefdispatch.scenario.model import Scenario
+from reefdispatch.security.blame import in_words
 from reefdispatch.service.monitoring.metrics import largest_units, monthly_savings_dollars
 from reefdispatch.service.monitoring.status import Snapshot
 
