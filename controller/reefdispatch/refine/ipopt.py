@@ -13,6 +13,7 @@ import numpy as np
 from reefdispatch.arrays import Floats
 from reefdispatch.deadline import Deadline
 from reefdispatch.refine.program import Program
+from reefdispatch.signals import Interruption, deferred_interruption
 
 _OPTIONS = {
     "print_level": 0,
@@ -72,14 +73,15 @@ _building, _setting_up = _Pace(_BUILD_GUESS_S), _Pace(_SET_UP_GUESS_S)
 
 
 class _Watch(ca.Callback):  # type: ignore[misc]
-    """Stops IPOPT when one more iteration might end past the deadline."""
+    """Stops IPOPT when one more iteration might end past the deadline, or on Ctrl-C."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.arm(Deadline())
+        self.arm(Deadline(), Interruption())
         self.construct("watch", {})
 
-    def arm(self, deadline: Deadline) -> None:
+    def arm(self, deadline: Deadline, interruption: Interruption) -> None:
+        self._interruption = interruption
         self._deadline, self._last, self._longest_s = deadline, time.monotonic(), 0.0
         self.set_up_s: float | None = None
 
@@ -95,7 +97,7 @@ class _Watch(ca.Callback):  # type: ignore[misc]
         if self.set_up_s is None:
             self.set_up_s = seconds
         self._longest_s = max(0.9 * self._longest_s, seconds)
-        return [int(not self._deadline.allows(1.5 * self._longest_s))]
+        return [int(not self._deadline.allows(1.5 * self._longest_s) or self._interruption.pending)]
 
 
 class _Solver:
@@ -125,6 +127,13 @@ _solvers: OrderedDict[bytes, _Solver] = OrderedDict()
 
 def solve(program: Program, deadline: Deadline, warm: Solution | None = None) -> Solution | None:
     """None if there is no time to begin. `warm` is a solution of a program much like this one."""
+    with deferred_interruption() as interruption:
+        return _solve(program, deadline, warm, interruption)
+
+
+def _solve(
+    program: Program, deadline: Deadline, warm: Solution | None, interruption: Interruption
+) -> Solution | None:
     solver = _solver_for(program, deadline)
     if solver is None or not _setting_up.fits(program.size, deadline):
         return None
@@ -144,7 +153,8 @@ def solve(program: Program, deadline: Deadline, warm: Solution | None = None) ->
             "lam_x0": warm.bound_multipliers,
             "lam_g0": warm.row_multipliers,
         }
-    solver.watch.arm(deadline)
+    interruption.raise_if_pending()
+    solver.watch.arm(deadline, interruption)
     result = ipopt(**arguments)
     if solver.watch.set_up_s is not None:
         _setting_up.note(program.size, solver.watch.set_up_s)

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from reefdispatch.arrays import Floats, Ints
 from reefdispatch.deadline import Deadline
+from reefdispatch.signals import deferred_interruption
 
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
@@ -52,12 +53,21 @@ class LinearProgram:
         """The best feasible point found in time, if any."""
         limit_s = self._highs.getRunTime() + max(deadline.left_s, 0.0)
         self._highs.setOptionValue("time_limit", limit_s)
-        self._highs.run()
+        self._run_until_interrupted()
         if self._highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
             deadline.hit()
         if self._highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
         return np.array(self._highs.getSolution().col_value)
+
+    def _run_until_interrupted(self) -> None:
+        polls = self._highs.cbSimplexInterrupt, self._highs.cbMipInterrupt
+        with deferred_interruption() as interruption:
+            for poll in polls:
+                poll.subscribe(lambda event: event.interrupt(interruption.pending))
+            self._highs.run()
+            for poll in polls:
+                poll.clear()
 
 
 def load() -> None:
