@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from reefdispatch.contract.clock import rfc3339
 from reefdispatch.control.records import Entry, Interval, Memory, Origin
 from reefdispatch.errors import InputError
+from reefdispatch.report.files import make_folder
 
 FILE_NAME = "journal.sqlite"
 APPLICATION_ID = 0x52454546  # "REEF"
@@ -52,7 +53,7 @@ class JournalError(Exception):
 def claim(folder: Path) -> Iterator[None]:
     """Hold the folder against other controllers. The lock ends with the process."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        make_folder(folder)
         handle = os.open(folder, os.O_RDONLY)
     except OSError as error:
         cause = "not a folder" if isinstance(error, FileExistsError) else error.strerror
@@ -151,7 +152,10 @@ class Journal:
     @contextmanager
     def _transaction(self, wait_s: float = PATIENT_WAIT_S) -> Iterator[sqlite3.Connection]:
         try:
-            with closing(sqlite3.connect(self.path, wait_s, isolation_level=None)) as db:
+            with closing(sqlite3.connect(self.path, timeout=wait_s, isolation_level=None)) as db:
+                # A commit is the removal of the rollback journal, which only EXTRA syncs.
+                db.execute("PRAGMA synchronous = EXTRA")
+                db.execute("PRAGMA fullfsync = ON")  # On macOS, fsync stops at the disk's cache.
                 db.execute("BEGIN")
                 self._migrate(db)
                 yield db
