@@ -118,15 +118,16 @@ def backtest(
     flags |= {"backtest.budget_s": budget, "backtest.every_nth_week": every_nth_week}
     settings = support.overrides(assignments, flags)
 
-    from reefdispatch.scenario.load import load_scenario
-    from reefsim.script import read_script
+    with support.chatter_to_stderr():
+        from reefdispatch.scenario.load import load_scenario
+        from reefsim.script import read_script
 
-    script = read_script(load_scenario(scenario, settings), BACKTEST_START, BACKTEST_HOURS)
+        script = read_script(load_scenario(scenario, settings), BACKTEST_START, BACKTEST_HOURS)
 
-    from reefsim.backtest.run import run_backtest
-    from reefsim.backtest.summary import describe
+        from reefsim.backtest.run import run_backtest
+        from reefsim.backtest.summary import describe
 
-    summary = run_backtest(script, out, workers, cluster)
+        summary = run_backtest(script, out, workers, cluster)
     print(summary.model_dump_json(indent=2) if as_json else describe(summary))
 
 

@@ -9,6 +9,20 @@ from tests.commands import call
 from tests.problems import PLAIN
 from tests.service.samples import TINY
 
+WITH_A_TALKATIVE_LIBRARY = """
+import ctypes, os
+from reefdispatch import api, cli
+
+def solve(*arguments, quietly=api.solve):
+    print("Python")
+    os.system("echo child")
+    ctypes.CDLL(None).puts(b"C")  # Buffered until the process ends.
+    return quietly(*arguments)
+
+api.solve = solve
+cli.main()
+"""
+
 
 def solve(*arguments):
     return call(main, "solve", *arguments)
@@ -16,14 +30,14 @@ def solve(*arguments):
 
 def solve_in_a_new_process(*arguments):
     """Only there does it show what a native library prints."""
-    command = [sys.executable, "-m", "reefdispatch", "solve", *map(str, arguments)]
+    command = [sys.executable, "-c", WITH_A_TALKATIVE_LIBRARY, "solve", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, check=False)
 
 
-def test_json_has_the_contracts_fields_and_repeats_exactly():
+def test_json_has_the_contracts_fields_and_no_banner_and_repeats_exactly():
     arguments = TINY, "--set", "solver.refine=true", "--json", "--seed", 7, "--evaluations", 2000
     runs = [solve_in_a_new_process(*arguments), solve(*arguments)]
-    assert [(run.returncode, run.stderr) for run in runs] == [(0, "")] * 2
+    assert [(run.returncode, run.stderr) for run in runs] == [(0, "Python\nchild\nC\n"), (0, "")]
     first, second = (json.loads(run.stdout) for run in runs)
     assert (first["version"], first["status"], first["violations"]) == (1, "secure", [])
     assert first["cost"].keys() == {"total", "fuel", "uncertainty", "load_compensation"}

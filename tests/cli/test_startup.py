@@ -6,6 +6,10 @@ from importlib.metadata import version
 
 import pytest
 
+from reefdispatch import cli
+from reefsim import cli as simulator_cli
+from tests.commands import call
+
 NUMERICAL = {"casadi", "matplotlib", "numba", "numpy", "pandapower", "pandas", "scipy"}
 ANSWERS = [("--help", "Usage"), ("--version", version("reefdispatch"))]
 
@@ -23,3 +27,12 @@ def test_answers_without_the_numerical_stack(command, flag, expected):
     assert expected in result.stdout
     assert "typer" in imported
     assert not imported & NUMERICAL
+
+
+@pytest.mark.parametrize(("main", "command"), [(cli.main, "solve"), (simulator_cli.main, "run")])
+def test_a_command_has_help_and_names_a_missing_argument(main, command):
+    """Both break where typer and click do not suit each other."""
+    helped, refused = call(main, command, "--help"), call(main, command)
+    assert (helped.returncode, refused.returncode) == (0, 2)
+    assert "SCENARIO" in helped.stdout
+    assert "Missing argument" in refused.stderr

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from reefdispatch.cli.support import EXIT_INSECURE, SetOption, overrides
+from reefdispatch.cli.support import EXIT_INSECURE, SetOption, chatter_to_stderr, overrides
 from reefdispatch.errors import InputError
 
 if TYPE_CHECKING:
@@ -97,11 +97,12 @@ def _solve_again(
     if entry is None:
         raise InputError(f"--solve {wanted}: {journal.path} has no such dispatch")
 
-    from reefdispatch.cli.summary import print_summary
-    from reefdispatch.service.journal.rerun import solve_again
-
     then = entry.message
-    now, is_same_problem = solve_again(entry, journal.origin(entry.scenario), source, changes)
+    with chatter_to_stderr():
+        from reefdispatch.cli.summary import print_summary
+        from reefdispatch.service.journal.rerun import solve_again
+
+        now, is_same_problem = solve_again(entry, journal.origin(entry.scenario), source, changes)
     if not is_same_problem:
         print("warning: the grid or its limits differ from those recorded", file=sys.stderr)
     print(f"{then.id} was {then.status} at {then.cost.total:,.2f} $/h", file=sys.stderr)

@@ -4,7 +4,13 @@ from typing import Annotated, get_args
 
 import typer
 
-from reefdispatch.cli.support import EXIT_INSECURE, ScenarioArgument, SetOption, overrides
+from reefdispatch.cli.support import (
+    EXIT_INSECURE,
+    ScenarioArgument,
+    SetOption,
+    chatter_to_stderr,
+    overrides,
+)
 from reefdispatch.contract.operation import Algorithm
 
 
@@ -35,9 +41,6 @@ def solve(
     settings: SetOption = None,
 ) -> None:
     """Solve one dispatch. Exits with 3 if none is secure, and prints the least-violating one."""
-    from reefdispatch import api
-    from reefdispatch.cli.summary import print_summary
-
     flags: dict[str, object] = {
         "solver.seed": seed,
         "solver.budget_s": budget,
@@ -47,8 +50,12 @@ def solve(
         "load_scale": load_scale,
         "outages": outages,
     }
-    loaded = api.load_scenario(scenario, overrides(settings, flags))
-    dispatch = api.solve(loaded)
+    with chatter_to_stderr():
+        from reefdispatch import api
+        from reefdispatch.cli.summary import print_summary
+
+        loaded = api.load_scenario(scenario, overrides(settings, flags))
+        dispatch = api.solve(loaded)
     if json:
         print(dispatch.model_dump_json(indent=2))
     else:

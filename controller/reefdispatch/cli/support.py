@@ -2,7 +2,9 @@
 
 import atexit
 import gc
+import os
 import sys
+from contextlib import AbstractContextManager, redirect_stdout
 from importlib.metadata import version
 from typing import Annotated
 
@@ -70,14 +72,40 @@ def application(name: str, summary: str) -> typer.Typer:
     return app
 
 
+def chatter_to_stderr() -> AbstractContextManager[object]:
+    """For work whose result is printed afterwards: libraries also print through `sys.stdout`."""
+    return redirect_stdout(sys.stderr)
+
+
 def run(app: typer.Typer) -> None:
     # The numerical stack's many objects are never garbage, yet searching them for cycles would
     # take up to a second: over and over while they load, and again at exit.
     gc.set_threshold(10_000)
     atexit.register(gc.freeze)
+    _reserve_stdout()
     try:
         app()
     except InputError as error:
         for problem in error.problems:
             print(f"error: {problem}", file=sys.stderr)
         sys.exit(EXIT_BAD_INPUT)
+
+
+def _reserve_stdout() -> None:
+    """Only `sys.stdout` reaches standard output from here on.
+
+    Native libraries and child processes write to descriptor 1, which becomes standard error.
+    """
+    stream = sys.__stdout__
+    if stream is None or stream is not sys.stdout or sys.__stderr__ is None:
+        return
+    stream.flush()
+    sys.stdout = os.fdopen(
+        os.dup(stream.fileno()),
+        "w",
+        buffering=1 if stream.line_buffering or stream.write_through else -1,
+        encoding=stream.encoding,
+        errors=stream.errors,
+        closefd=False,
+    )
+    os.dup2(sys.__stderr__.fileno(), stream.fileno())
