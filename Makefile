@@ -8,7 +8,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint benchmark install generate constraints clean
+.PHONY: demo test lint lowest benchmark install generate constraints clean
 
 demo: install
 	$(BIN)/reefsim demo $(ARGS)
@@ -27,6 +27,13 @@ lint: $(VENV)/has-lint
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/hadolint deploy/Dockerfile
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec deploy/compose.yaml
+	sed 's/!override//' deploy/compose.tls.yaml | \
+		$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec --force-filetype yaml -
+
+# The tests again, on the oldest version of each dependency that pyproject.toml allows.
+lowest: $(BIN)/pip
+	$(INSTALL) uv
+	VENV=$(VENV) bash .ci/check-lowest $(ARGS)
 
 benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m tests.benchmarks.peers $(ARGS)

@@ -1,6 +1,7 @@
 # The whole loop, with monitoring, on a simulated clock that runs an hour a minute.
 #   python3 deploy/make_secrets.py
 #   docker compose -f deploy/compose.yaml up --build
+# compose.tls.yaml adds TLS.
 
 name: reefdispatch
 
@@ -38,7 +39,7 @@ services:
         target: /mosquitto/secrets/passwords
       - viewer
     healthcheck:
-      test: mosquitto_sub -h 127.0.0.1 -p 1883 -u viewer -P "$$(cat /run/secrets/viewer)" -t 'reefdispatch/#' -E
+      test: mosquitto_sub -h 127.0.0.1 -p 1883 -u viewer -P "$$(cat /run/secrets/viewer)" -t 'reefdispatch/+/status/#' -E
       interval: 15s
       timeout: 5s
 

@@ -4,6 +4,7 @@ import argparse
 import base64
 import codecs
 import hashlib
+import os
 import re
 import secrets
 from pathlib import Path
@@ -11,6 +12,7 @@ from pathlib import Path
 BROKER_USERS = ("controller", "simulator", "viewer")
 BROKER_FILE = "passwords"
 GRAFANA = "grafana"
+TLS_FILES = (".crt", ".csr", ".key", ".pem", ".srl")  # They share the folder.
 ITERATIONS = 101  # Mosquitto's own. The passwords are too long to guess at any speed.
 
 
@@ -26,7 +28,9 @@ def make_secrets(folder: Path, devices: list[str]) -> None:
 
 
 def is_user(name: str) -> bool:
-    return name not in (BROKER_FILE, GRAFANA) and re.fullmatch(r"\w[\w.-]*", name) is not None
+    if name in (BROKER_FILE, GRAFANA) or name.endswith(TLS_FILES):
+        return False
+    return re.fullmatch(r"\w[\w.-]*", name) is not None
 
 
 def password_in(file: Path) -> str:
@@ -39,7 +43,10 @@ def password_in(file: Path) -> str:
 
 def write(file: Path, text: str) -> None:
     """Each container reads its files as a user of its own. The folder keeps everyone else out."""
-    file.write_text(text)
+    with file.open("w") as opened:  # In place, since a container has this very file mounted.
+        opened.write(text)
+        opened.flush()
+        os.fsync(opened.fileno())
     file.chmod(0o644)
 
 

@@ -10,6 +10,7 @@ from reefdispatch.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 MAX_PAYLOAD_BYTES = 32 * 2**20  # The default of 20 kB would cut off a large grid's publisher.
+MAX_RETAINED_TOPICS = 100  # Sent to a new subscription at QoS 1. No setting raises it.
 
 
 def free_port(wanted: int = 0) -> int:

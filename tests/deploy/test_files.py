@@ -9,9 +9,10 @@ from pathlib import Path
 import pytest
 
 from deploy.grafana import dashboard
+from deploy.make_certificates import make_certificates
 from deploy.make_secrets import make_secrets, password_in
 from docs.schemas import generate
-from tests.deploy.files import DEPLOY, DOCS, alert_rules, panels, read_yaml
+from tests.deploy.files import DEPLOY, DOCS, TLS, alert_rules, compose, panels, read_yaml
 
 UNITS = sorted((DEPLOY / "systemd").iterdir())
 
@@ -50,15 +51,36 @@ def test_every_alert_has_a_test_and_a_runbook_entry():
         assert rule["annotations"]["runbook"] == f"docs/runbook.md#{rule['alert'].lower()}"
 
 
-def test_compose_keeps_to_loopback_and_mounts_what_exists(tmp_path):
-    compose = read_yaml("compose.yaml")
-    for service in compose["services"].values():
+@pytest.mark.needs("openssl")
+@pytest.mark.parametrize(("overlays", "port"), [((), 1883), ((TLS,), 8883)])
+def test_compose_keeps_to_loopback_and_mounts_what_exists(tmp_path, overlays, port):
+    project = compose(*overlays)
+    assert project["services"]["mosquitto"]["ports"] == [f"127.0.0.1:{port}:{port}"]
+    for service in project["services"].values():
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
         for volume in service.get("volumes", []):
             source = volume.partition(":")[0]
-            assert (DEPLOY / source).is_dir() if "/" in source else source in compose["volumes"]
+            assert (DEPLOY / source).is_dir() if "/" in source else source in project["volumes"]
+    if overlays:
+        make_certificates(tmp_path / "secrets", [], [])
     make_secrets(tmp_path / "secrets", [])
-    assert all((tmp_path / secret["file"]).is_file() for secret in compose["secrets"].values())
+    assert all((tmp_path / secret["file"]).is_file() for secret in project["secrets"].values())
+
+
+@pytest.mark.parametrize(("overlays", "settings"), [((), "mosquitto.conf"), ((TLS,), "tls.conf")])
+def test_each_service_is_given_the_secrets_that_it_reads(overlays, settings):
+    project = compose(*overlays)
+    for name, service in project["services"].items():
+        given = [
+            secret if isinstance(secret, dict) else {"source": secret}
+            for secret in service.pop("secrets", [])
+        ]
+        assert {secret["source"] for secret in given} <= project["secrets"].keys() - {"ca.key"}
+        read = set(re.findall(r"/\w+/secrets/[\w.]+", str(service)))
+        if name == "mosquitto":
+            files = re.findall(r"file (secrets/.+)", (DEPLOY / "mosquitto" / settings).read_text())
+            read |= {f"{service['working_dir']}/{file}" for file in files}
+        assert read <= {each.get("target", f"/run/secrets/{each['source']}") for each in given}
 
 
 def test_secrets_are_private_distinct_and_kept(tmp_path):

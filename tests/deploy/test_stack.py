@@ -17,7 +17,7 @@ from playwright.sync_api import expect
 
 from reefdispatch import load_scenario
 from reefsim.weather import World
-from tests.deploy.files import DEPLOY, DOCS, alert_rules, panels
+from tests.deploy.files import DOCS, alert_rules, panels
 from tests.deploy.stack import DEVICE, SERVICES, Stack
 from tests.service.web.browser import chromium, new_page
 from tests.service.web.snapshots import samples
@@ -26,7 +26,6 @@ from tests.support.recorder import Recorder
 from tests.support.waiting import free_port, http_get
 
 pytestmark = pytest.mark.needs("mosquitto")
-NO_PROXY = {"no_proxy": "127.0.0.1"}
 METRIC_NAME = re.compile(r"reefdispatch_(\w+)")
 COUNTED = "--budget", 600, "--set", "solver.evaluations=600", "--set", "solver.refine=false"
 HOUR = timedelta(hours=1)
@@ -115,16 +114,7 @@ def test_the_traffic_is_what_the_asyncapi_document_and_the_schemas_say(stack):
 
 @pytest.mark.needs("mosquitto_sub")
 def test_the_health_checks_pass(stack):
-    dockerfile = (DEPLOY / "Dockerfile").read_text()
-    controller = json.loads(re.search(r"HEALTHCHECK.*?CMD (\[.*?\])", dockerfile, re.DOTALL)[1])
-    commands = [
-        [sys.executable, *controller[1:]],
-        [sys.executable, *SERVICES["simulator"]["healthcheck"]["test"][2:]],
-        ["sh", "-c", SERVICES["mosquitto"]["healthcheck"]["test"].replace("$$", "$")],
-    ]
-    for *program, script in commands:
-        check = stack.processes.start("check", *program, stack.localised(script), env=NO_PROXY)
-        assert check.wait() == 0, check.stderr
+    stack.check_health()
 
 
 @pytest.mark.needs("chromium")

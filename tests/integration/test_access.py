@@ -1,10 +1,7 @@
 """Logins, TLS and the shipped ACL, against Mosquitto."""
 
-import getpass
-import shutil
 import subprocess
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 
 import pytest
 
@@ -13,12 +10,11 @@ from reefdispatch.errors import InputError
 from reefdispatch.scenario.load import load_scenario
 from reefdispatch.service.mqtt.link import Link
 from tests.service.samples import TINY
-from tests.support.brokers import Broker, Mosquitto, require
+from tests.support.brokers import Mosquitto, ShippedMosquitto, require
 from tests.support.recorder import Recorder
 from tests.support.site import Site
 from tests.support.waiting import wait_for
 
-SHIPPED = Path(__file__).parents[2] / "deploy" / "mosquitto"
 USERS = ("controller", "simulator", "viewer", "gen-1")
 SECRET = "kelp-forest"
 
@@ -27,27 +23,12 @@ def login(user):
     return user, f"{SECRET}-{user}"
 
 
-class ShippedMosquitto(Broker):
-    """The shipped files, with the listener moved to a free loopback port."""
-
-    def command(self):
-        folder = self._processes.folder
-        for name in ("secrets", "data"):
-            (folder / name).mkdir()
-        shutil.copytree(SHIPPED, folder / "config")
-        passwords = folder / "secrets" / "passwords"
-        passwords.write_text("".join(f"{':'.join(login(user))}\n" for user in USERS))
-        subprocess.run([require("mosquitto_passwd"), "-U", passwords], check=True)
-        file = folder / "config" / "mosquitto.conf"
-        before, after = file.read_text().split("\nlistener 1883\n")
-        file.write_text(
-            f"{before}\nuser {getpass.getuser()}\nlistener {self.port} 127.0.0.1\n{after}"
-        )
-        return "env", "-C", folder, require("mosquitto"), "-c", file
-
-
 @pytest.fixture
 def shipped(processes):
+    passwords = processes.folder / "secrets" / "passwords"
+    passwords.parent.mkdir()
+    passwords.write_text("".join(f"{':'.join(login(user))}\n" for user in USERS))
+    subprocess.run([require("mosquitto_passwd"), "-U", passwords], check=True)
     return ShippedMosquitto(processes).start()
 
 
@@ -62,8 +43,9 @@ def started_link(**settings):
         link.stop()
 
 
-def test_only_the_controller_publishes_setpoints(shipped):
+def test_only_the_controller_publishes_setpoints_and_the_verdict(shipped):
     topics = ["setpoints", "setpoints/active", "devices/gen-1/setpoint", "devices/gen-2/active"]
+    topics.append("security")
     with ExitStack() as stack:
         clients = {u: stack.enter_context(Recorder(shipped.port, login=login(u))) for u in USERS}
         for user in reversed(USERS):
@@ -71,6 +53,10 @@ def test_only_the_controller_publishes_setpoints(shipped):
                 clients[user].publish(topic, f'"{user}"')
         clients["viewer"].wait_for("status/controller")
         clients["gen-1"].wait_for("devices/gen-1/setpoint")
+        for reader in ("controller", "simulator"):
+            clients[reader].wait_for("status/controller")
+            assert clients[reader].messages("setpoints") == ["controller"]
+            assert clients[reader].messages("security") == ["controller"]
 
     seen = {(message.topic, message.json) for message in clients["viewer"].received}
     from_controller = {(topic, "controller") for topic in [*topics, "status/controller"]}

@@ -111,3 +111,12 @@ def test_bad_input_is_refused_before_anything_starts(refusal, tmp_path, options,
     (tmp_path / "bad.toml").write_text("grid = ")
     (tmp_path / "bad.csv").write_text("time,load_scale\n2024-01-01T00:00Z,much\n")
     assert words in refusal(*options)
+
+
+def test_it_warns_of_more_devices_than_its_broker_replays(refusal):
+    loads = [f"load-{bus}" for bus in (*range(13, 21), 23, 25, *range(27, 34), 35, 38, 41, 42)]
+    more = [f"--set=loads.{load}={{max_share=0.1, cost_per_mwh=50}}" for load in loads]
+    with socket.create_server(("127.0.0.1", 0)) as taken:  # So that it goes no further.
+        port = "--mqtt-port", taken.getsockname()[1]
+        assert "warning" not in refusal(*port)
+        assert re.search("warning: 49 devices .* only 100", refusal(*port, *more))

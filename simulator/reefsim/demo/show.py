@@ -21,7 +21,7 @@ from reefdispatch.contract.messages import Outcome, SetpointsMessage, full_topic
 from reefdispatch.errors import InputError
 from reefdispatch.scenario.load import load_scenario
 from reefdispatch.scenario.model import Scenario
-from reefsim.broker import LOOPBACK, embedded_broker, free_port
+from reefsim.broker import LOOPBACK, MAX_RETAINED_TOPICS, embedded_broker, free_port
 from reefsim.demo.child import Child
 from reefsim.demo.table import HEADER, STYLES, Table
 from reefsim.script import read_script
@@ -29,6 +29,7 @@ from reefsim.script import read_script
 SECONDS_PER_INTERVAL = 5.0
 POLL_S = 0.2
 EXIT_CHILD_DIED = 1
+SITE_TOPICS = 10  # Room for the retained topics that belong to no device.
 # A deployment's journal and certificates have no place in a demo.
 _ISOLATION = dict.fromkeys(
     ["controller.state", "mqtt.ca_file", "mqtt.cert_file", "mqtt.key_file"], ""
@@ -42,7 +43,7 @@ def show(source: str, overrides: Mapping[str, object], mqtt_port: int, http_port
     overrides = {**overrides, **_ISOLATION}
     scenario = load_scenario(source, overrides)
     replay = read_script(scenario, datetime.now(UTC)).replay
-    for note in replay.notes if replay else ():
+    for note in (*(replay.notes if replay else ()), *broker_notes(scenario)):
         print(f"warning: {note}", file=sys.stderr)
     speed = scenario.settings.simulator.speed
     speed = speed or scenario.interval.total_seconds() / SECONDS_PER_INTERVAL
@@ -72,6 +73,18 @@ def show(source: str, overrides: Mapping[str, object], mqtt_port: int, http_port
             return EXIT_BAD_INPUT if refused else EXIT_CHILD_DIED
     console.print(f"\n{table.total()}")
     return 0
+
+
+def broker_notes(scenario: Scenario) -> list[str]:
+    """The loop itself is not affected, since it subscribes to no device's topic."""
+    controls = scenario.taps, scenario.switched_shunts, scenario.controllable_loads
+    devices = len(scenario.ramp_mw_per_h) + sum(map(len, controls))
+    if 2 * devices + SITE_TOPICS <= MAX_RETAINED_TOPICS:
+        return []
+    return [
+        f"{devices} devices retain two topics each, and the demo's broker may replay only "
+        f"{MAX_RETAINED_TOPICS} to a new subscription. Subscribe by device, or use Mosquitto"
+    ]
 
 
 def _port(wanted: int, option: str) -> int:

@@ -7,6 +7,8 @@ from reefdispatch.contract.controller_settings import MqttSettings, broker_addre
 from reefdispatch.errors import InputError
 
 MAX_PASSWORD_BYTES = 65_535  # MQTT's own limit.
+# OpenSSL's X509_V_ERR_ codes for a malformed certificate, which only strict verification reports.
+_STRICT_ERRORS = range(80, 95)
 
 
 def password(settings: MqttSettings) -> str | None:
@@ -53,7 +55,10 @@ def tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
 def explain(error: Exception) -> str:
     """Why a connection failed."""
     if isinstance(error, ssl.SSLCertVerificationError):
-        return f"bad broker certificate: {error.verify_message}"
+        cause = f"bad broker certificate: {error.verify_message}"
+        if error.verify_code in _STRICT_ERRORS:
+            cause += " (Python 3.13 and later verify strictly: see TLS in docs/mqtt.md)"
+        return cause
     if isinstance(error, ssl.SSLError):
         return explain_hang_up(str(error), tls=True)
     return f"broker unreachable: {getattr(error, 'strerror', None) or error}"
