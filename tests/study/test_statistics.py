@@ -57,3 +57,9 @@ def test_the_test_functions(function, reach, best, elsewhere, value):
         30,
         50,
     ]
+
+
+def test_the_rank_test_is_exact_for_a_few_runs_with_ties():
+    """Of the 128 ways to sign these gaps, 8 are as one-sided."""
+    samples = {"ours": np.zeros(7), "rival": np.array([1.0, 1, 2, 2, 3, 3, -1])}
+    assert statistics.rank_test_p(samples, "ours") == {"rival": pytest.approx(8 / 128)}
