@@ -73,27 +73,27 @@ def read_all(reader, writer):
     return sorted(topic for topic in reader.topics if topic != LAST)
 
 
-def test_mosquitto_carries_a_dispatch_to_a_slow_subscriber_and_to_a_new_one(shipped):
-    with connected(shipped, "controller") as controller:
-        with connected(shipped, "viewer") as slow:
+def dispatch_through(broker):
+    """The topics that reach a slow subscriber, and then those that reach a new one."""
+    with connected(broker, "controller") as controller:
+        with connected(broker, "viewer") as slow:
             subscribe(slow, f"{SITE}/#")
             publish(controller, TOPICS)
-            assert read_all(slow, controller) == sorted(TOPICS)
-        with connected(shipped, "viewer") as new:
+            live = read_all(slow, controller)
+        with connected(broker, "viewer") as new:
             subscribe(new, f"{SITE}/#")
-            assert read_all(new, controller) == sorted(TOPICS)
+            return live, read_all(new, controller)
+
+
+def test_mosquitto_carries_a_dispatch_to_a_slow_subscriber_and_to_a_new_one(shipped):
+    live, retained = dispatch_through(shipped)
+    assert live == retained == sorted(TOPICS)
 
 
 def test_the_embedded_broker_carries_a_dispatch_but_replays_only_its_stated_limit(processes):
-    broker = Embedded(processes).start()
-    with connected(broker, "controller") as controller:
-        with connected(broker, "slow") as slow:
-            subscribe(slow, f"{SITE}/#")
-            publish(controller, TOPICS)
-            assert read_all(slow, controller) == sorted(TOPICS)
-        with connected(broker, "new") as new:
-            subscribe(new, f"{SITE}/#")
-            assert len(read_all(new, controller)) == MAX_RETAINED_TOPICS
+    live, retained = dispatch_through(Embedded(processes).start())
+    assert live == sorted(TOPICS)
+    assert len(retained) == MAX_RETAINED_TOPICS
 
 
 def test_reports_wait_for_the_controller_across_a_restart_of_mosquitto(shipped):

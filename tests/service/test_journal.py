@@ -39,6 +39,13 @@ def test_a_journal_of_format_1_opens(format_1):
     assert journal.origin(intervals[3].latest.scenario).source == "tiny.toml"
 
 
+def test_it_opens_where_sqlite_takes_options_only_by_keyword(format_1, monkeypatch):
+    """As from Python 3.15."""
+    connect = sqlite3.connect
+    monkeypatch.setattr(sqlite3, "connect", lambda path, **options: connect(path, **options))
+    assert Journal(format_1).recover().totals.missed_intervals == 1
+
+
 def test_a_migration_runs_once_and_keeps_the_records(format_1, monkeypatch):
     step = ("ALTER TABLE intervals ADD COLUMN note TEXT",)
     monkeypatch.setattr(database, "MIGRATIONS", (*MIGRATIONS, step))
