@@ -48,7 +48,7 @@ def test_the_next_interval_sets_out_from_the_one_in_force():
 
 def test_readings_that_are_on_their_way_are_awaited_briefly():
     def waited_s(report_after_s):
-        rig = Rig()
+        rig = Rig(hour=0.2).run_until(0.3).kill().run_until(0.5)
         del rig.retained["conditions"]
         rig.start()
         rig.run_until(0.5 + report_after_s * SECOND).report()

@@ -8,6 +8,7 @@ from reefdispatch.cli.support import (
     EXIT_INSECURE,
     ScenarioArgument,
     SetOption,
+    chatter_to_stderr,
     overrides,
     print_notes,
 )
@@ -41,10 +42,6 @@ def solve(
     settings: SetOption = None,
 ) -> None:
     """Solve one dispatch. Exits with 3 if none is secure, and prints the least-violating one."""
-    from reefdispatch import api
-    from reefdispatch.cli.summary import print_summary
-    from reefdispatch.contract.dispatch import NotedDispatch
-
     flags: dict[str, object] = {
         "solver.seed": seed,
         "solver.budget_s": budget,
@@ -54,9 +51,14 @@ def solve(
         "load_scale": load_scale,
         "outages": outages,
     }
-    loaded = api.load_scenario(scenario, overrides(settings, flags))
-    print_notes(loaded.notes)
-    dispatch = api.solve(loaded)
+    with chatter_to_stderr():
+        from reefdispatch import api
+        from reefdispatch.cli.summary import print_summary
+        from reefdispatch.contract.dispatch import NotedDispatch
+
+        loaded = api.load_scenario(scenario, overrides(settings, flags))
+        print_notes(loaded.notes)
+        dispatch = api.solve(loaded)
     if json:
         print(NotedDispatch(**dict(dispatch), notes=list(loaded.notes)).model_dump_json(indent=2))
     else:

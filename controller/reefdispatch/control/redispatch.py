@@ -59,7 +59,9 @@ def insecure_in_force(entry: Entry, checked: Checked | None) -> str | None:
         return None
     forecast = entry.request.forecast
     present = without_error(forecast)
-    was_firm = all(mw[-1] <= present.available_mw[unit][0] for unit, mw in forecast.available_mw.items())
+    was_firm = all(
+        mw[-1] <= present.available_mw[unit][0] for unit, mw in forecast.available_mw.items()
+    )
     if was_firm and checked.picture.conditions == present:
         return None
     planned, found = entry.message.violations, checked.findings.violations

@@ -16,6 +16,7 @@ from reefdispatch.service.mqtt.rejections import Rejections
 MAX_NESTING = 16
 MAX_MESSAGES_PER_S = 200
 MAX_BURST = 1000
+MAX_BACKLOG, BACKLOG_S = 100_000, 300.0
 
 M = TypeVar("M", bound=Message)
 T = TypeVar("T")
@@ -98,7 +99,12 @@ class Gate:
         self._rejections = rejections
         self._last_accepted: bytes | None = None
         self._allowance = float(MAX_BURST)
-        self._refilled_at = time.monotonic()
+        self._refilled_at = self._backlog_until = time.monotonic()
+
+    def expect_backlog(self) -> None:
+        """What the broker has held comes all at once, and is no flood."""
+        self._allowance, self._refilled_at = MAX_BACKLOG, time.monotonic()
+        self._backlog_until = self._refilled_at + BACKLOG_S
 
     def receive(self, payload: bytes, retained: bool) -> None:
         is_repeat, content = payload == self._last_accepted, None
@@ -125,6 +131,7 @@ class Gate:
     def _check_rate(self) -> None:
         now = time.monotonic()
         earned = MAX_MESSAGES_PER_S * (now - self._refilled_at)
-        self._allowance, self._refilled_at = min(MAX_BURST, self._allowance + earned), now
+        most = MAX_BACKLOG if now < self._backlog_until else MAX_BURST
+        self._allowance, self._refilled_at = min(most, self._allowance + earned), now
         if self._allowance < 1:
             raise Rejected("rate", f"more than {MAX_MESSAGES_PER_S} messages a second")

@@ -58,6 +58,7 @@ class _Session:
 
     client: mqtt.Client
     answer: ReasonCode | None = None
+    is_resumed: bool = False
     socket_error: str = ""
     received: list[mqtt.MQTTMessage] = field(default_factory=list)
     echoes: dict[tuple[str, bytes], _Echo] = field(default_factory=dict)  # By topic and payload.
@@ -71,9 +72,9 @@ class _Session:
         self.client.on_socket_register_write = lambda *_: None
 
     def _note_answer(
-        self, _: object, __: object, ___: object, answer: ReasonCode, *_r: Any
+        self, _: object, __: object, flags: mqtt.ConnectFlags, answer: ReasonCode, *_r: Any
     ) -> None:
-        self.answer = answer
+        self.answer, self.is_resumed = answer, flags.session_present
 
     def _note_error(self, _: object, __: object, level: int, text: str) -> None:
         if level == mqtt.MQTT_LOG_ERR:
@@ -113,6 +114,7 @@ class Link:
         self._receivers: dict[str, Callable[[bytes, bool], None]] = {
             self._full(self._status_topic): self._watch_status
         }
+        self._gates: list[Gate] = []
         self._session: _Session | None = None
         self._lock = threading.Lock()
         self._stopping = threading.Event()
@@ -144,6 +146,7 @@ class Link:
         """For a handler that can use part of a message."""
         gate = Gate(topic, handler, self._settings.max_message_bytes, self.rejections, on_dropped)
         self._receivers[self._full(topic)] = gate.receive
+        self._gates.append(gate)
 
     def replay(self, topic: str) -> None:
         """Have the broker send a subscribed topic's retained message again."""
@@ -254,6 +257,8 @@ class Link:
         with self._lock:
             self._session = session
         log.info("connected", extra={"broker": self._settings.broker, "site": self._settings.site})
+        for gate in self._gates if session.is_resumed else ():
+            gate.expect_backlog()
         self._on_connect()
         self._announce()
 
