@@ -33,16 +33,13 @@ def rows() -> dict[str, list[Panel]]:
 
 
 def health() -> list[Panel]:
-    verdict = (  # A fallback that breaks a limit counts as insecure.
-        '3 * count(@violations{dispatch="active"} > 0)'
-        ' or sum(@dispatch_status{dispatch="active",status="secure"})'
-        ' + 2 * sum(@dispatch_status{dispatch="active",status="fallback"})'
-        ' + 3 * sum(@dispatch_status{dispatch="active",status="insecure"})'
-    )
-    verdicts = {"None": "red", "Secure": "green", "Fallback": "orange", "Insecure": "red"}
+    secure = 'sum(@security_state{state="secure"})'
+    fallback = 'sum(@dispatch_status{dispatch="active",status="fallback"})'
+    verdict = f'sum(@security_state{{state="unknown"}}) + {secure} * (2 + {fallback})'
+    verdicts = {"Insecure": "red", "Unknown": "orange", "Secure": "green", "Fallback": "orange"}
     alive = 'sum(up{instance="$instance"}) + (sum(@ready) or vector(0))'
     return [
-        word("Dispatch in force", verdict, verdicts),
+        word("Live verdict", verdict, verdicts),
         word("Controller", alive, {"Down": "red", "Not ready": "orange", "Ready": "green"}),
         word("Broker", "@broker_connected", {"Lost": "red", "Connected": "green"}),
         fault_count("Limits broken in the plant", "@realised_violations"),
@@ -118,11 +115,13 @@ def solver() -> list[Panel]:
 def inputs() -> list[Panel]:
     age = {"age": "@reading_age_seconds", "stale from": "@reading_age_limit_seconds"}
     rejected = {"{{reason}}": "rate(@rejected_messages_total[$__rate_interval])"}
+    refused = {"{{sensor}} {{reason}}": "rate(@refused_readings_total[$__rate_interval])"}
     calibration = {"{{level}}": "avg by (level) (@forecast_calibration_ratio)"}
     return [
-        chart("Age of the readings", "s", age),
-        stacked("Rejected messages", "suffix: /s", rejected),
-        chart("Outcomes below each forecast quantile", "percentunit", calibration),
+        chart("Age of the readings", "s", age).span(12),
+        stacked("Rejected messages", "suffix: /s", rejected).span(12),
+        stacked("Refused readings", "suffix: /s", refused).span(12),
+        chart("Outcomes below each forecast quantile", "percentunit", calibration).span(12),
     ]
 
 

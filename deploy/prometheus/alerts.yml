@@ -18,6 +18,33 @@ groups:
           summary: Devices have no valid setpoints.
           runbook: docs/runbook.md#nodispatchinforce
 
+      - alert: GridInsecure
+        # A revision usually cures it within the minute.
+        expr: reefdispatch_security_state{state="insecure"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The setpoints in force break a limit on the plant as it is now.
+          runbook: docs/runbook.md#gridinsecure
+
+      - alert: SecurityUnknown
+        expr: reefdispatch_security_state{state="unknown"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Evidence that matters is refused, stale or contradictory.
+          runbook: docs/runbook.md#securityunknown
+
+      - alert: ConfidenceMissed
+        expr: >
+          reefdispatch_confidence_ratio{kind="achieved"}
+          < ignoring (kind) reefdispatch_confidence_ratio{kind="asked"}
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The dispatch in force has less margin for forecast error than is asked.
+          runbook: docs/runbook.md#confidencemissed
+
       - alert: DispatchInsecure
         # A fallback can break limits too.
         expr: >

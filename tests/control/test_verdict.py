@@ -121,10 +121,10 @@ def test_a_limit_that_the_plant_reports_broken_counts_under_its_own_revision(rig
     def plant_reports():
         report = outcome(at(0), rig.dispatches(0)[-1].id, time=rig.time).model_dump(mode="json")
         rig.tell(events.Received("outcome", report | {"violations": [LOW_VOLTAGE]}))
-        return settled(rig).verdict
+        return settled(rig, 0.5).verdict
 
     assert plant_reports().reason == "the plant reports a broken limit: vm_min at bus-4"
-    settled(rig.say(out_of_service=["branch-1"]))
+    assert len(settled(rig).dispatches(0)) == 2
     assert plant_reports().state == "secure"
 
 

@@ -1,10 +1,11 @@
 """The `reefdispatch` command. Each command imports what it needs only once it runs."""
 
-from reefdispatch.cli import check, history, init, run, solve, study, support
+from reefdispatch.cli import assess, check, history, init, run, solve, study, support
 
 
 def main() -> None:
     app = support.application("reefdispatch", "Security-constrained AC dispatch of a power grid.")
-    for command in (solve.solve, run.run, check.check, init.init, history.history, study.study):
+    commands = solve.solve, assess.assess, run.run, check.check, init.init, history.history
+    for command in (*commands, study.study):
         app.command()(command)
     support.run(app)

@@ -1,4 +1,4 @@
-"""A dispatch, for people to read."""
+"""A dispatch or a contingency analysis, for people to read."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from reefdispatch.contract.assessment import AssessmentReport, Extreme, StateReport
 from reefdispatch.contract.dispatch import Dispatch, Setpoints
 from reefdispatch.security.blame import in_words
 
@@ -41,6 +42,40 @@ def print_summary(name: str, dispatch: Dispatch) -> None:
     console.print(
         f"\nSeed {solver.seed}, {solver.evaluations:,} evaluations, {solver.seconds:.2f} s"
     )
+
+
+def print_assessment(name: str, report: AssessmentReport) -> None:
+    console = Console(markup=False, emoji=False, highlight=False)
+    colour = "bold green" if report.status == "secure" else "bold red"
+    secure = sum(outage.verdict == "secure" for outage in report.outages)
+    counted = f"{secure} of {len(report.outages)} contingencies hold"
+    remark = counted if report.outages else "no contingency is listed (try --outages all)"
+    intact = f"The intact grid {'holds' if report.intact.verdict == 'secure' else 'breaks a limit'}"
+    console.print(
+        Text.assemble(f"{name}: ", (report.status, colour), f". {intact}, and {remark}"),
+        soft_wrap=True,
+    )
+    states = [report.intact, *report.outages]
+    headings = ["Worst first", "Verdict", "Most loaded, %", "Lowest, pu", "Highest, pu"]
+    console.print()
+    console.print(_table(headings, [_state_row(state) for state in states]))
+    if broken := [state.worst for state in states if state.worst][:_MAX_VIOLATIONS]:
+        console.print("\nThe worst limit in each of the first states:")
+        for violation in broken:
+            console.print(f"  {in_words(violation)}", soft_wrap=True)
+
+
+def _state_row(state: StateReport) -> list[str]:
+    def cell(extreme: Extreme | None, digits: int) -> str:
+        return f"{extreme.element} {extreme.value:5.{digits}f}" if extreme else ""
+
+    verdict = state.worst.kind if state.worst else "secure"
+    extremes = (
+        cell(state.max_loading_percent, 1),
+        cell(state.min_vm_pu, 3),
+        cell(state.max_vm_pu, 3),
+    )
+    return [state.id or "intact", verdict, *extremes]
 
 
 def _costs(dispatch: Dispatch) -> list[str]:

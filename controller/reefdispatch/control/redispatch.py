@@ -70,9 +70,14 @@ def insecure_in_force(entry: Entry, checked: Checked | None) -> str | None:
     return "the setpoints in force are no longer secure"
 
 
-def other_start(coming: Entry, in_force: Entry | None) -> str | None:
+def other_start(coming: Entry, plant: PlantImage) -> str | None:
     """Ramps and steps count from the dispatch that was in force when the interval was planned."""
-    if in_force and coming.request.previous != in_force.message.setpoints:
+    last = plant.orders.expected
+    if (
+        last
+        and last.interval_start < coming.message.interval_start
+        and last.id != coming.sets_out_from
+    ):
         return "the interval before it was dispatched again"
     return None
 

@@ -20,7 +20,7 @@ class Requests:
         self._plant = plant
 
     def new(self, start: datetime, now: datetime, *, is_firm: bool = False) -> Request:
-        """For the interval at `start`. If it `is_firm`, no more wind or sun counts than there is."""
+        """For the interval at `start`. If it `is_firm`, only the wind and sun of now count."""
         solver = self._scenario.settings.solver
         last = self._intervals.last_dispatch(min(start, now))
         forecast = self._plant.forecaster.forecast(start, now)

@@ -124,7 +124,7 @@ class Schedule:
             if moment.time < self._paused_until(moment):
                 return None
             return redispatch.insecure_in_force(entry, self._verdict.insecure)
-        why = redispatch.other_start(entry, self._intervals.dispatch(moment.under_way))
+        why = redispatch.other_start(entry, plant)
         if self._is_close(moment):  # A hurried solve would lose more than it could gain.
             return why
         return why or redispatch.plant_moved(entry, plant)

@@ -9,6 +9,7 @@ import numpy as np
 from reefdispatch.contract.scenario import ScenarioFile
 from reefdispatch.grid.checks import grid_problems
 from reefdispatch.grid.model import CostCurve, Grid, Net
+from reefdispatch.grid.notes import Note
 from reefdispatch.grid.ranges import with_finite_controls
 from reefdispatch.scenario import controls, equipment, references
 from reefdispatch.scenario.model import Scenario
@@ -49,6 +50,7 @@ def resolve(
         shunts=shunts,
     )
     _check(grid, settings, problems)
+    grid = _priced_for_losses(grid)
     no_ramp_limit = np.full(len(units.ids), np.inf)
     loads = controls.controllable_loads(grid, settings, problems)
     outages = _outages(grid, settings.outages, problems)
@@ -76,13 +78,18 @@ def _check(grid: Grid, settings: ScenarioFile, problems: Problems) -> None:
             return
     for problem in grid_problems(grid):
         problems.add((), problem)
-    # After another mistake, the costs may only have been set aside.
-    if not problems.messages and all(curve == CostCurve() for curve in grid.units.costs):
-        problems.add(
-            (),
-            "no unit has a cost: give costs in the grid file, or under [units] in a scenario "
-            "file (`reefdispatch init` writes one)",
-        )
+
+
+def _priced_for_losses(grid: Grid) -> Grid:
+    """With no cost at all, one price for every unit leaves only the losses to be saved."""
+    if any(curve != CostCurve() for curve in grid.units.costs):
+        return grid
+    what = (
+        "no unit has one, so the losses are minimised, at 1 $/MWh for all power. Give costs in the "
+        "grid file, or under [units] in a scenario file (`reefdispatch init` writes one)"
+    )
+    units = replace(grid.units, costs=(CostCurve(polynomial=(0.0, 1.0)),) * len(grid.units.ids))
+    return replace(grid, units=units, notes=(Note("costs", what), *grid.notes))
 
 
 def _outages(grid: Grid, wanted: str | Sequence[str], problems: Problems) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from reefdispatch.contract.clock import Clock
 from reefdispatch.contract.dispatch import GridState, Setpoints
-from reefdispatch.contract.messages import ClockMessage, Outcome, SetpointsMessage
+from reefdispatch.contract.messages import ClockMessage, Outcome, SecurityMessage, SetpointsMessage
 from reefdispatch.contract.request import Forecast, Request
 from reefdispatch.control.records import Entry, Interval, Totals
 from reefdispatch.control.status import Durations
@@ -109,17 +109,32 @@ def delivered(one):
     )
 
 
+def verdict(one, **fields):
+    """As the dispatch was planned, unless the fields say otherwise."""
+    message = one.message
+    planned = {"state": "insecure", "reason": message.reason, "violations": message.violations}
+    is_insecure = message.violations or message.status == "insecure"
+    return SecurityMessage(
+        dispatch_id=message.id,
+        time=message.interval_start,
+        valid_until=message.valid_until,
+        **(planned if is_insecure else {"state": "secure"}) | fields,
+    )
+
+
 def snapshot(*entries, now=NOON + HOUR / 4, **fields):
     """A ready daemon, whose clock all but stands still at `now`."""
     tie = ClockMessage(run="test", wall_time=datetime.now(UTC), simulated_time=now, speed=0.001)
+    active = next((one for one in entries if one.message.interval_start == NOON), None)
     defaults = {
+        "security": active and verdict(active),
         "taken_at": time.monotonic() + 3600,  # It must not look stalled on a slow machine.
         "starting": False,
         "solver": "idle",
         "broker_problem": None,
         "clock": Clock(tie),
         "latest": entries[-1],
-        "active": next((one for one in entries if one.message.interval_start == NOON), None),
+        "active": active,
         "intervals": tuple(map(delivered, entries)),
         "savings": tuple(entries[-1].message.savings),
         "totals": Totals(savings_dollars={"merit_order": 300}, savings_hours={"merit_order": 3}),

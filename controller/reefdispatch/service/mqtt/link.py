@@ -59,6 +59,7 @@ class _Session:
     client: mqtt.Client
     answer: ReasonCode | None = None
     is_resumed: bool = False
+    has_replayed: bool = False  # Any retained message.
     socket_error: str = ""
     received: list[mqtt.MQTTMessage] = field(default_factory=list)
     echoes: dict[tuple[str, bytes], _Echo] = field(default_factory=dict)  # By topic and payload.
@@ -265,6 +266,7 @@ class Link:
     def _deliver(self, session: _Session) -> None:
         for message in session.received:
             payload = bytes(message.payload)
+            session.has_replayed |= message.retain
             with self._lock:
                 echo = session.echoes.pop((message.topic, payload), None)
             if echo:
@@ -316,7 +318,14 @@ class Link:
 
     def _announce(self) -> None:
         if not self._stopping.is_set():
-            self.publish(self._status_topic, self._status("online"), lambda: None)
+            self.publish(self._status_topic, self._status("online"), self._ask_for_retained)
+
+    def _ask_for_retained(self) -> None:
+        """The embedded broker replays nothing to a session that it resumes."""
+        if (session := self._session) and session.is_resumed and not session.has_replayed:
+            session.has_replayed = True
+            for topic in self._receivers:
+                self.replay(topic.removeprefix(self._full("")))
 
     def _status(self, status: Literal["online", "offline"]) -> str:
         return StatusMessage(status=status, instance=self.instance).model_dump_json()
