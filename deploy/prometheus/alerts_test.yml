@@ -37,6 +37,48 @@ tests:
               summary: Devices have no valid setpoints.
               runbook: docs/runbook.md#nodispatchinforce
 
+  - name: The live verdict fires once it lasts, and a revision's few seconds do not
+    interval: 1m
+    input_series:
+      - series: reefdispatch_security_state{job="reefdispatch", instance="a", state="insecure"}
+        values: 0 1 0 0 1x3 0x20
+      - series: reefdispatch_security_state{job="reefdispatch", instance="a", state="unknown"}
+        values: 1 0x7 1x10 0x5
+    alert_rule_test:
+      - {eval_time: 1m, alertname: GridInsecure}
+      - eval_time: 6m
+        alertname: GridInsecure
+        exp_alerts:
+          - exp_labels: {job: reefdispatch, instance: a, state: insecure, severity: critical}
+            exp_annotations:
+              summary: The setpoints in force break a limit on the plant as it is now.
+              runbook: docs/runbook.md#gridinsecure
+      - {eval_time: 12m, alertname: SecurityUnknown}
+      - eval_time: 16m
+        alertname: SecurityUnknown
+        exp_alerts:
+          - exp_labels: {job: reefdispatch, instance: a, state: unknown, severity: warning}
+            exp_annotations:
+              summary: Evidence that matters is refused, stale or contradictory.
+              runbook: docs/runbook.md#securityunknown
+
+  - name: A confidence that is missed fires, and one that is just met does not
+    interval: 1m
+    input_series:
+      - series: reefdispatch_confidence_ratio{job="reefdispatch", instance="a", kind="asked"}
+        values: 0.99x30
+      - series: reefdispatch_confidence_ratio{job="reefdispatch", instance="a", kind="achieved"}
+        values: 0.99x10 0.9x19
+    alert_rule_test:
+      - {eval_time: 10m, alertname: ConfidenceMissed}
+      - eval_time: 20m
+        alertname: ConfidenceMissed
+        exp_alerts:
+          - exp_labels: {job: reefdispatch, instance: a, severity: warning}
+            exp_annotations:
+              summary: The dispatch in force has less margin for forecast error than is asked.
+              runbook: docs/runbook.md#confidencemissed
+
   - name: An insecure dispatch fires for its whole hour
     interval: 1m
     input_series:

@@ -152,3 +152,16 @@ def test_revisions_rise_above_those_of_another_controller_once_it_has_gone(rig):
     rig.tell(events.Rivals(0))
     assert (settled(rig).dispatches(1)[-1].revision, rig.verdict.state) == (7, "secure")
     assert rig.run_until(1.9).dispatches(2)[0].revision == 4
+
+
+def test_ramps_count_from_the_meters_unless_an_order_has_come_since(rig):
+    def sets_out_from():
+        forecast = rig.entry(2).request.forecast
+        return forecast.last_output_mw["gen-2"], forecast.positions["branch-5"]
+
+    metered = gen_2(rig.dispatches(1)[-1]) + 1, tap(rig.dispatches(1)[-1]) + 1
+    rig.say(units={"gen-2": {"output_mw": metered[0]}}, positions={"branch-5": metered[1]})
+    rig.run_until(1.6)
+    assert sets_out_from() == metered
+    revised = settled(rig.say(load_scale=1.0)).dispatches(1)[-1]
+    assert sets_out_from() == (gen_2(revised), tap(revised))

@@ -1,4 +1,4 @@
-"""The core under random faults, and proof that the oracle catches the faults that it is there for."""
+"""The core under random faults, and proof that the oracle catches what it is there for."""
 
 import pytest
 

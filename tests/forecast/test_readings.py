@@ -32,6 +32,10 @@ BAD_WINDS = [
 ]
 
 
+def reasons_of(refusals):
+    return sorted({each.reason for each in refusals})
+
+
 @pytest.fixture
 def forecaster():
     forecaster = Forecaster(site())
@@ -73,7 +77,8 @@ def test_a_bad_sensor_is_named_and_spoils_no_other(forecaster, speed, reason, wo
     healthy = Forecaster(site())
     for time in TEN, now:
         healthy.observe(message(time), time)
-    assert forecaster.observe(message(now, {"gen-2": {"wind_speed_m_s": speed}}), now) == [reason]
+    (refusal,) = forecaster.observe(message(now, {"gen-2": {"wind_speed_m_s": speed}}), now)
+    assert (refusal.reason, refusal.sensor) == (reason, "gen-2.wind_speed_m_s")
     forecast, expected = next_hour(forecaster, now), next_hour(healthy, now)
     assert forecast.substitutions == [
         f"gen-2: the weather reading is {words}, so a wider distribution stands in"
@@ -93,7 +98,6 @@ def test_a_bad_sensor_is_named_and_spoils_no_other(forecaster, speed, reason, wo
         ({"units": {"gen-2": {"river_flow_m3_s": 5}, "gen-99": {"output_mw": 1}}}, ["unknown_id"]),
         ({"loads": {"load-1": {"p_mw": -40, "q_mvar": 1e9}}}, ["implausible"]),
         ({"positions": {"branch-19": 10**400}}, ["implausible"]),
-        ({"out_of_service": ["branch-999"]}, ["unknown_id"]),
         ({"forecasts": [{"interval_start": TEN + HOUR, "load_scale": 80}]}, ["implausible"]),
         ({"time": TEN + HOUR, "load_scale": 0.5, "out_of_service": []}, ["future"]),
         ({"time": "9999-12-31T23:00:00Z", "load_scale": 0.5}, ["future"]),
@@ -102,10 +106,13 @@ def test_a_bad_sensor_is_named_and_spoils_no_other(forecaster, speed, reason, wo
     ],
 )
 def test_a_bad_or_older_message_displaces_nothing(forecaster, fields, reasons):
-    forecaster.observe(message(out_of_service=["branch-3"], loads={"load-1": {"p_mw": 40}}), TEN)
+    forecaster.observe(message(loads={"load-1": {"p_mw": 40}}), TEN)
     before = next_hour(forecaster)
     now = TEN + MINUTE
-    assert forecaster.observe(Conditions.model_validate({"time": now} | fields), now) == reasons
+    assert (
+        reasons_of(forecaster.observe(Conditions.model_validate({"time": now} | fields), now))
+        == reasons
+    )
     assert next_hour(forecaster) == before
 
 
@@ -154,29 +161,23 @@ def test_repeats_and_disorder_change_nothing():
 
 
 def test_readings_are_taken_again_after_the_clock_goes_back(forecaster):
-    forecaster.observe(message(out_of_service=["gen-3"]), TEN)
     earlier = TEN - 24 * HOUR
     for hour in range(5):
         forecaster.observe(message(TEN + hour * HOUR), TEN + hour * HOUR)
     forecaster.observe(message(earlier, load_scale=0.5), earlier)
     forecast = next_hour(forecaster, earlier)
     assert sum(forecast.load_p_mw) == pytest.approx(0.5 * NOMINAL_LOAD_MW)
-    assert (forecast.substitutions, forecast.out_of_service) == ([], ["gen-3"])
-    forecaster.forget_readings()
-    assert next_hour(forecaster, earlier).out_of_service == []
+    assert forecast.substitutions == []
 
 
-def test_ramps_count_from_the_interval_before_the_target(forecaster):
+def test_the_latest_value_is_the_newer_of_a_reading_and_an_outcome(forecaster):
     for now, output_mw in (TEN, 100.0), (TEN + HOUR, 120.0):
-        units = {"gen-3": {"output_mw": output_mw}, "gen-5": {"output_mw": 1e5}}
-        forecaster.observe(message(now, units, positions={"branch-19": 2, "shunt-18": 7}), now)
-    under_way, coming, late = (forecaster.forecast(TEN + k * HOUR, now) for k in (1, 2, 3))
-    assert under_way.last_output_mw == {"gen-3": 100}
-    assert coming.last_output_mw == {"gen-3": 120}
-    assert under_way.positions == coming.positions == {"branch-19": 2}
-    assert late.last_output_mw == late.positions == {}
-    forecaster.learn(outcome(now, {"gen-3": {"p_mw": 90.0}, "x": {}}, time=now + MINUTE))
-    assert next_hour(forecaster, now).last_output_mw == {"gen-3": 90}
+        forecaster.observe(message(now, {"gen-3": {"output_mw": output_mw}}), now)
+    assert forecaster.latest("gen-3.output_mw", TEN).value == 100
+    assert forecaster.latest("gen-3.output_mw", TEN, now).value == 120
+    later = outcome(now, {"gen-3": {"p_mw": 90.0}, "x": {}}, time=now + MINUTE)
+    assert reasons_of(forecaster.learn(later)) == ["unknown_id"]
+    assert forecaster.latest("gen-3.output_mw", now).value == 90
 
 
 _values = st.floats() | st.floats(0, 100) | st.sampled_from([0.0, 0.8, 100.0, 1e-300])
@@ -195,7 +196,6 @@ _messages = st.fixed_dictionaries(
     optional=_demand
     | {
         "units": st.dictionaries(_ids, st.dictionaries(st.sampled_from(_quantities), _values)),
-        "out_of_service": st.lists(_ids, max_size=2),
         "forecasts": st.lists(_forecasts, max_size=3),
     },
 )
@@ -207,7 +207,9 @@ def test_any_messages_give_a_sound_forecast_that_survives_a_restart(messages):
     forecaster, restarted = Forecaster(site()), Forecaster(site())
     for hour, fields in enumerate(messages):
         now = TEN + hour * HOUR
-        assert set(forecaster.observe(Conditions.model_validate(fields), now)) <= set(REFUSALS)
+        assert set(reasons_of(forecaster.observe(Conditions.model_validate(fields), now))) <= set(
+            REFUSALS
+        )
         for forecast in forecaster.forecast(now, now), next_hour(forecaster, now):
             for quantiles_mw in forecast.available_mw.values():
                 assert np.diff([0, *quantiles_mw, 100]).min() >= 0

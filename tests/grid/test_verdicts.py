@@ -291,10 +291,19 @@ def test_a_net_whose_only_reference_is_reported_out_is_dark():
     ]
 
 
-@pytest.mark.parametrize(
-    ("unit", "reference", "cause"),
-    [("ext_grid-0", False, "the net has no reference"), ("sgen-0", True, "holds the voltage")],
-)
-def test_references_that_cannot_be_are_refused(unit, reference, cause):
-    with pytest.raises(InputError, match=cause):
-        load_scenario(nets.build("static_generators"), {f"units.{unit}.reference": reference})
+def test_a_reference_that_cannot_be_is_refused():
+    with pytest.raises(InputError, match="holds the voltage"):
+        load_scenario(nets.build("static_generators"), {"units.sgen-0.reference": True})
+
+
+def test_a_net_with_no_reference_loads_and_is_dead():
+    scenario = load_scenario(nets.build("static_generators"), {"units.*.reference": False})
+    dispatch = solve(scenario, evaluations=100)
+    assert {each.kind for each in dispatch.violations} == {"load_cut_off"}
+
+
+def test_a_scenario_may_still_name_a_load_on_a_bus_that_is_switched_off():
+    net = nets.build("static_generators")
+    index = pp.create_load(net, pp.create_bus(net, 20, in_service=False), p_mw=1)
+    entry = {"max_share": 0.1, "cost_per_mwh": 40}
+    assert load_scenario(net, {f"loads.load-{index}": entry}).controllable_loads == ()

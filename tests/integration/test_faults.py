@@ -3,6 +3,7 @@
 Each test starts a new run of the clock. The rules themselves are tested in `tests/control`.
 """
 
+import json
 import signal
 
 import psutil
@@ -120,6 +121,27 @@ def test_bad_messages_are_counted_and_displace_no_reading(site):
     assert site.controller.stderr.count("\n") - lines < 15
 
 
+def test_a_trip_beside_a_bad_value_is_served_and_the_verdict_names_the_sensor(site):
+    site.begin(hour=0.1, first_hour=0)
+    first = site.delivered(0)
+    site.wait_for("security", lambda m: (m["dispatch_id"], m["state"]) == (first["id"], "secure"))
+    wait_until_subscribed(site)
+    site.report(0.1, units={"gen-3": {"wind_speed_m_s": "unavailable"}}, out_of_service=["GEN-2"])
+    revised = site.delivered(0, revision=1)
+    verdict = site.wait_for("security", lambda m: m["dispatch_id"] == revised["id"])
+    assert (verdict["state"], "gen-3.wind_speed_m_s" in verdict["reason"]) == ("unknown", True)
+    order = site.wait_for("devices/gen-2/active", lambda m: m["dispatch_id"] == revised["id"])
+    assert (order["withdrawn"], order["p_mw"]) == (True, 0)
+    site.wait_for_metric("security_state unknown", 1)
+    site.wait_for_metric("refused_readings_total invalid gen-3.wind_speed_m_s", 1)
+    assert "gen-3.wind_speed_m_s: Input should be a valid number" in site.controller.stderr
+
+    site.move_to(0.11)
+    wait_for(lambda: json.loads(site.get("/status.json")[1])["state"] == "secure")
+    site.publish("conditions", b'{"out_of_service": ["gen-')
+    site.wait_for("security", lambda m: "a list was lost" in (m["reason"] or ""))
+
+
 def test_a_solver_that_crashes_is_replaced_and_merit_order_goes_out(site):
     (worker,) = site.controller.children()
     worker.suspend()
@@ -163,9 +185,13 @@ def test_a_full_disk_stops_no_dispatch_and_loses_none(site):
     assert site.delivered(2) == unwritten
 
 
-def test_another_controller_of_the_site_is_reported(site):
+def test_another_controller_of_the_site_is_reported_and_outranked_once_it_has_gone(site):
     rival = Link(MqttSettings(broker=site.broker.url), "controller")
     rival.start()
     site.wait_for_problem("another controller")
+    site.begin(hour=0.1, first_hour=0)
+    rival.publish("setpoints", json.dumps(site.delivered(0) | {"id": "rival's", "revision": 7}))
+    site.wait_for("security", lambda m: "another controller" in (m["reason"] or ""))
     rival.stop()
     site.wait_for_metric("rival_controllers", 0)
+    assert site.dispatch(0, revision=8)["trigger"] == "redispatch"

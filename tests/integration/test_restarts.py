@@ -40,19 +40,21 @@ def test_a_kill_loses_nothing_and_a_damaged_journal_stops_no_dispatch(site):
     site.start_controller()
     site.begin()
     site.delivered(1)
-    site.move_to(1.5)
     kill(site)
+    site.publish("conditions", {"time": at(1.4), "out_of_service": ["branch-1"]})
+    site.move_to(1.5)
     site.start_controller()
     wait_for(lambda: len(site.dispatches(1)) >= 2, "it to be published again")
     site.delivered(2)
 
     intervals = site.intervals()
     payloads = {message.payload for message in site.on("setpoints")}
-    assert payloads == {past.latest.payload.encode() for past in intervals}
+    assert payloads == {entry.payload.encode() for past in intervals for entry in past.entries}
+    assert intervals[1].latest.request.forecast.out_of_service == ["branch-1"]
     assert [past.delivery for past in intervals] == ["on_time", "on_time"]
     assert intervals[1].latest.request.previous == intervals[0].latest.message.setpoints
     saved = sum(past.latest.message.savings[0].dollars_per_hour for past in intervals)
-    site.wait_for_metric("dispatches_total secure", 2)
+    site.wait_for_metric("dispatches_total secure", 3)
     site.wait_for_metric("cumulative_savings_dollars merit_order", pytest.approx(saved))
 
     assert site.controller.stop(signal.SIGINT) == 0
@@ -60,8 +62,8 @@ def test_a_kill_loses_nothing_and_a_damaged_journal_stops_no_dispatch(site):
     site.journal.path.write_bytes(damaged)
     site.controller = site.launch()
     site.wait_for_problem("is damaged")
-    for hour in (1, 2):  # Above the revisions that the broker retains.
-        assert site.dispatch(hour, revision=1)["status"] == "secure"
+    for hour, revision in (1, 2), (2, 1):  # Above the revisions that the broker retains.
+        assert site.dispatch(hour, revision)["status"] == "secure"
     assert site.metric("journal_faults_total") == 1
     assert site.controller.stop() == 0
     assert [file.read_bytes() for file in site.state.iterdir()] == [damaged]

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from reefdispatch.errors import InputError
+from reefdispatch import solve
 from reefdispatch.grid.model import CostCurve, TapChanger
 from reefdispatch.scenario.load import load_scenario
 from tests.grid.samples import DATA, PLAIN
@@ -90,8 +90,15 @@ def test_a_setting_that_does_not_fit_the_grid_is_named(problems, text, cause):
     assert cause in problem
 
 
-def test_a_grid_with_no_costs_is_refused():
+def test_a_grid_with_no_costs_has_its_losses_minimised():
     Path("free.m").write_text(PLAIN.partition("mpc.gencost")[0])
+    scenario = load_scenario("free.m")
 
-    with pytest.raises(InputError, match=r"no unit has a cost.*reefdispatch init"):
-        load_scenario("free.m")
+    def output_mw(dispatch):
+        return sum(unit.p_mw for unit in dispatch.setpoints.generators)
+
+    Path("priced.m").write_text(PLAIN)
+    free, priced = (solve(each, evaluations=200) for each in (scenario, "priced.m"))
+    assert "the losses are minimised" in scenario.notes[0]
+    assert free.cost.total == pytest.approx(output_mw(free))
+    assert scenario.grid.loads.p_mw.sum() < output_mw(free) < output_mw(priced)

@@ -7,15 +7,18 @@ from hypothesis import strategies as st
 
 from reefdispatch.contract.conditions import Conditions
 from reefdispatch.contract.messages import ClockMessage, Outcome, SetpointsMessage, StatusMessage
+from reefdispatch.contract.refusal import Refusal
+from reefdispatch.control.salvage import salvage
 from reefdispatch.service.mqtt import guards
 from reefdispatch.service.mqtt.guards import (
     MAX_BURST,
     MAX_NESTING,
     Gate,
     Rejected,
-    Rejections,
-    parse,
+    decode,
+    validate,
 )
+from reefdispatch.service.mqtt.rejections import MAX_SUBJECTS, REASONS, Rejections
 from tests.service.samples import at, entry, outcome
 
 MAX_BYTES = 100_000
@@ -43,7 +46,7 @@ def reading(**more):
 
 def verdict(payload, model=Conditions):
     try:
-        parse(payload, model, MAX_BYTES)
+        validate(decode(payload, MAX_BYTES), model)
     except Rejected as rejected:
         return rejected.reason
     return "accepted"
@@ -100,7 +103,23 @@ def test_a_mangled_message_is_accepted_or_has_a_known_reason(model, data):
     fields = json.loads(good)
     fields[data.draw(st.sampled_from(sorted(fields)))] = data.draw(JSON_VALUES)
     for payload in (spliced, json.dumps(fields).encode()):
-        assert verdict(payload, model) in {"accepted", *guards.REASONS}
+        assert verdict(payload, model) in {"accepted", *REASONS}
+
+
+@pytest.mark.parametrize("model", [Conditions, Outcome])
+@SEEDED
+@given(st.data())
+def test_what_is_salvaged_lacks_only_what_is_named(model, data):
+    content = json.loads(model.model_validate_json(GOOD[model]).model_dump_json())
+    part, place = content, ()
+    while (
+        isinstance(inner := part[key := data.draw(st.sampled_from(sorted(part)))], dict) and inner
+    ):
+        part, place = inner, (*place, key)
+    part[key] = data.draw(JSON_VALUES)
+    read = salvage(model, content)
+    assert all(flaw[: len(place) + 1] == (*place, key)[: len(flaw)] for flaw in read.flaws)
+    assert read.message or read.flaws
 
 
 @pytest.fixture
@@ -109,10 +128,12 @@ def frozen_gate(monkeypatch):
     monkeypatch.setattr(guards.time, "monotonic", lambda: 0.0)
     taken, rejections = [], Rejections()
 
-    def take(conditions):
-        return ["stale"] if conditions.time.year < 2030 else taken.append(conditions.load_scale)
+    def take(content):
+        return (
+            [Refusal("stale")] if content["time"] < "2030" else taken.append(content["load_scale"])
+        )
 
-    return Gate("conditions", Conditions, take, MAX_BYTES, rejections), taken, rejections
+    return Gate("conditions", take, MAX_BYTES, rejections), taken, rejections
 
 
 def test_a_flood_neither_shuts_out_a_good_reading_nor_floods_the_log(frozen_gate, caplog):
@@ -139,3 +160,21 @@ def test_good_messages_past_the_rate_are_dropped_until_time_passes(frozen_gate, 
     monkeypatch.setattr(guards.time, "monotonic", lambda: 1.0)
     gate.receive(reading(load_scale=0.5), retained=False)
     assert taken[-1] == 0.5
+
+
+def test_what_the_broker_has_held_is_no_flood(frozen_gate):
+    gate, taken, _ = frozen_gate
+    gate.expect_backlog()
+    for number in range(2 * MAX_BURST):
+        gate.receive(reading(load_scale=number), retained=False)
+    assert len(taken) == 2 * MAX_BURST
+
+
+def test_each_sensor_is_counted_and_named_in_the_log_up_to_a_limit(caplog):
+    rejections = Rejections()
+    for number in [0, 0, *range(1, MAX_SUBJECTS + 3)]:
+        rejections.add("conditions", [Refusal("invalid", f"load-{number}.p_mw", "it is '?'")])
+    counts = rejections.sensor_counts()
+    assert (counts["load-0.p_mw", "invalid"], counts["other", "invalid"]) == (2, 3)
+    assert len(counts) == len(caplog.records) == MAX_SUBJECTS + 1
+    assert caplog.records[1].detail == "load-1.p_mw: it is '?'"

@@ -1,8 +1,10 @@
+import json
 import sqlite3
 from contextlib import closing
 
 import pytest
 
+from reefdispatch.control.records import Memory, Topology
 from reefdispatch.errors import InputError
 from reefdispatch.service.journal import database
 from reefdispatch.service.journal.database import (
@@ -172,3 +174,9 @@ def test_a_file_is_no_state_folder(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="not a folder"), claim(tmp_path / "file"):
         pass
+
+
+def test_equipment_that_was_out_is_found_where_older_journals_have_it():
+    log = {"out_of_service": ["gen-2"], "out_of_service_time_s": 5.0}
+    stored = json.dumps({"forecaster": json.dumps({"log": log})})
+    assert Memory.model_validate_json(stored).topology == Topology(reported=["gen-2"], stamp_s=5)

@@ -16,8 +16,9 @@ READING = {"time": "2030-01-01T00:00:00Z", "load_scale": 0.5}
 def links():
     with contextlib.ExitStack() as started:
 
-        def start(broker, handler=lambda _: None):
-            link = Link(MqttSettings(broker=broker.url), "controller")
+        def start(broker, handler=lambda _: None, client_id=None):
+            link = Link(MqttSettings(broker=broker.url), "controller", client_id=client_id)
+            link.subscribe_to_content("setpoints", lambda _: None)
             link.subscribe("conditions", Conditions, handler)
             link.start()
             started.callback(link.stop)
@@ -61,6 +62,24 @@ def test_what_was_published_without_a_broker_never_arrives(broker, links):
         link.publish("outcome", '"last"')
         recorder.wait_for("outcome")
         assert not recorder.on("setpoints")
+
+
+def test_what_is_sent_while_it_is_away_arrives_and_so_does_what_is_retained(broker, links):
+    with Recorder(broker.port) as recorder:
+        recorder.publish("setpoints", {"held": True}, retain=True)
+        first = links(broker, client_id="site")
+        recorder.wait_for("status/controller")
+        first.stop()
+        for scale in (0.1, 0.2):
+            recorder.publish("conditions", READING | {"load_scale": scale})
+        received, held = [], []
+        second = Link(MqttSettings(broker=broker.url), "controller", client_id="site")
+        second.subscribe("conditions", Conditions, received.append)
+        second.subscribe_to_content("setpoints", held.append)
+        second.start()
+        wait_for(lambda: len(received) >= 2 and held)
+        second.stop()
+    assert [reading.load_scale for reading in received] == [0.1, 0.2]
 
 
 def test_a_handler_that_raises_does_not_end_the_link(broker, links):

@@ -33,7 +33,7 @@ class AssessmentReport(Message):
     reason: str | None
     intact: StateReport
     outages: list[StateReport]
-    """Worst first: no solution, load cut off, by the worst broken limit, then by nearness to one."""
+    """Worst first: no solution, load cut off, by broken limits, then by nearness to one."""
     violations: list[Violation]
     """Worst first."""
     solver: Timing

@@ -73,7 +73,7 @@ def _misfits(setpoints: Setpoints, scenario: Scenario) -> Iterator[str]:
         if load := loads.get(order.id):
             most_mw = load.max_share * scale * grid.loads.p_mw[load.load]
             if not 0 <= order.curtail_mw <= most_mw * (1 + 1e-6):
-                yield f"loads: {load.id} can shed 0 to {most_mw:.6g} MW at a load scale of {scale:g}"
+                yield f"loads: {load.id} can shed 0 to {most_mw:.6g} MW at this load scale"
 
 
 def _omissions(setpoints: Setpoints, scenario: Scenario) -> Iterator[str]:

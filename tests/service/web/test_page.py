@@ -18,6 +18,7 @@ from tests.service.web.snapshots import (
     outcome,
     shipped,
     snapshot,
+    verdict,
 )
 
 pytestmark = pytest.mark.needs("chromium")
@@ -96,12 +97,28 @@ def test_a_violation_is_named_with_its_cause_and_marked_on_the_grid(page, scenar
         expect(page.locator("#readout")).to_contain_text("bus-31: 0.900 pu")
 
 
+def test_the_headline_follows_the_live_verdict(page, scenario):
+    planned, broken = entry(scenario), [LOW_VOLTAGE | {"outage": None}]
+    status = Status(snapshot(planned))
+    with serve(ANY_PORT, scenario, status) as server:
+        for fields, title, tone in [
+            ({"state": "insecure", "violations": broken}, "The grid is no longer secure", "bad"),
+            ({"state": "unknown"}, "It is not known whether the grid is secure", "warning"),
+            ({"state": "secure"}, "Secure, with too little margin", "warning"),
+        ]:
+            status.snapshot = snapshot(planned, security=verdict(planned, reason="why", **fields))
+            page.goto(server.url)
+            expect(page.locator("h1")).to_have_text(title)
+            expect(page.locator("#headline")).to_have_class(tone)
+            expect(page.locator("#detail")).to_contain_text("why")
+            expect(page.locator("#violations")).to_be_visible(visible=tone == "bad")
+
+
 def test_a_secure_plan_does_not_hide_what_the_plant_reports(page, scenario):
     broken = outcome(scenario, violations=[LOW_VOLTAGE | {"outage": None}])
     with serve(ANY_PORT, scenario, Status(snapshot(entry(scenario), outcome=broken))) as server:
         page.goto(server.url)
-        expect(page.locator("h1")).to_contain_text("the plant breaks a limit")
-        expect(page.locator("#violations")).to_contain_text("Measured now")
+        expect(page.locator("#violations")).to_contain_text("Measured")
 
 
 def test_names_are_text_and_even_long_ones_fit_a_phone(page, scenario):
