@@ -5,6 +5,9 @@ from typing import Literal
 from reefdispatch.contract.base import Message
 
 SECURE_TOLERANCE_PU = 1e-4
+"""Of a voltage, of an angle in radians, and of a power limit's own size."""
+SMALLEST_LIMIT_SHARE = 0.1
+"""For its tolerance, a limit near zero counts as this share of its device's size."""
 
 Status = Literal["secure", "insecure", "fallback"]
 ViolationKind = Literal[

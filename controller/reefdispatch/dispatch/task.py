@@ -19,6 +19,7 @@ from reefdispatch.problem.controls import Controls
 
 _SEARCHABLE_CONTROLS = 60
 _SEARCHABLE_BUSES = 200
+_SHORTFALL_GRAIN_PU = 0.01  # Finer differences do not outrank the cost.
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,8 @@ class Task:
     def as_candidate(self, point: Assessment) -> Candidate:
         """As it stands, even between steps."""
         shortfall_mw = self.look_ahead.shortfall_mw(point.settings) if self.look_ahead else 0
-        return Candidate(point.under(self.problem), round(shortfall_mw))
+        grain_mw = _SHORTFALL_GRAIN_PU * self.problem.grid.base_mva
+        return Candidate(point.under(self.problem), grain_mw * round(shortfall_mw / grain_mw))
 
     def sample(self, candidate: Candidate) -> Candidate:
         """With its risk under forecast error, if there is a confidence, and the time for it."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from reefdispatch.contract.conditions import Conditions, IntervalForecast
 from reefdispatch.forecast.log import FaultReason
+from reefdispatch.grid.base import natural_base_mva
 from reefdispatch.renewables.models import model_of
 from reefdispatch.scenario.model import Scenario
 
@@ -64,7 +65,7 @@ def _output_ranges(scenario: Scenario) -> Iterator[tuple[str, Range]]:
         low, high = min(grid.units.p_min_mw[unit], 0.0), max(grid.units.p_max_mw[unit], 0.0)
         # The reference unit takes up any imbalance, whatever its limits.
         margin = (high - low) * (1.0 if grid.units.is_reference[unit] else 0.25)
-        bound = 2 * demand_mw + grid.base_mva  # For units without limits.
+        bound = 2 * demand_mw + natural_base_mva(grid)  # For units without limits.
         yield (
             sensor_name(unit_id, "output_mw"),
             Range(float(max(low - margin, -bound)), float(min(high + margin, bound))),

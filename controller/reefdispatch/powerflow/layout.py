@@ -19,7 +19,8 @@ the Q of the units that hold the voltage. From `FLOW·n` on come the flows at th
 the to ends, and the angle differences."""
 
 CONVERGED, VIOLATION_SUM, VIOLATION_SQUARES, VIOLATION_MAX, WANTED = range(5)
-"""Columns of a result. The wanted measurements come last."""
+"""Columns of a result. The sum and the squares are in pu, and the largest is in units of its own
+limit's scale. The wanted measurements come last."""
 
 
 class Network(NamedTuple):
@@ -49,6 +50,7 @@ class Limits(NamedTuple):
 
     lower: Floats
     upper: Floats
+    weight: Floats  # Shape (measurements, 2): 1/scale of the upper bound, then of the lower.
     watched: Indices  # The measurements with a finite bound.
     release_voltage: bool  # At a reactive limit, a bus holds that Q in place of its voltage.
 

@@ -87,9 +87,11 @@ def sum_violations(limits: Limits, work: Workspace) -> None:
     total, squares, largest = spread(0.0), spread(0.0), spread(0.0)
     for index in limits.watched:
         value = get(work.measured, index)
-        excess = maximum(maximum(limits.lower[index] - value, value - limits.upper[index]), 0.0)
+        above, below = value - limits.upper[index], limits.lower[index] - value
+        excess = maximum(maximum(below, above), 0.0)
         total, squares = total + excess, squares + excess * excess
-        largest = maximum(excess, largest)
+        relative = maximum(above * limits.weight[index, 0], below * limits.weight[index, 1])
+        largest = maximum(relative, largest)
     put(work.summary, VIOLATION_SUM, total)
     put(work.summary, VIOLATION_SQUARES, squares)
     put(work.summary, VIOLATION_MAX, largest)

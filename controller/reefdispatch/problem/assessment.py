@@ -83,7 +83,7 @@ class Assessment:
 
     @cached_property
     def broken_states(self) -> dict[str | None, float]:
-        """The worst violation in pu of each state that has any, worst first."""
+        """The worst relative violation of each state that has any, worst first."""
         worst = sorted(self.breaches.items(), key=lambda item: -item[1].worst)
         return {name: breach.worst for name, breach in worst if breach.worst > SECURE_TOLERANCE_PU}
 
@@ -126,7 +126,7 @@ class Assessment:
                 found += violations_of(problem, name, breach, most)
             elif name is None or self.measured is not None:
                 found.append((NO_SOLUTION_PU, collapse(problem.state(name), self.settings)))
-        found.sort(key=lambda pair: -pair[0])
+        found.sort(key=lambda pair: (pair[1].kind != "no_solution", -pair[0]))
         worst_of_state = {violation.outage: violation for _, violation in reversed(found)}
         return [
             violation

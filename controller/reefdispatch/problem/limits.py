@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reefdispatch.arrays import Floats, Ints
+from reefdispatch.contract.dispatch import SMALLEST_LIMIT_SHARE
 from reefdispatch.grid.model import Grid
 from reefdispatch.powerflow.circuit import Circuit
 from reefdispatch.powerflow.layout import BALANCE_P, BALANCE_Q, BUS_VA, BUS_VM, FLOW, Limits
@@ -62,7 +63,37 @@ def state_limits(
 
     watched = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper)).astype(np.uint32)
     release = after_outage and settings.outage_reactive_limits == "release"
-    return Limits(lower, upper, watched, release)
+    return Limits(lower, upper, 1 / _scales_pu(circuit, at, lower, upper), watched, release)
+
+
+def _scales_pu(circuit: Circuit, at: Sections, lower: Floats, upper: Floats) -> Floats:
+    """What the tolerance of each upper and lower bound is a share of.
+
+    For a power that is the limit itself, up to the base. One near zero takes its device's size.
+    """
+    grid, topology, units = circuit.grid, circuit.topology, circuit.grid.units
+    size = np.abs(np.column_stack([upper, lower]))
+    p_size = np.maximum(-units.p_min_mw, units.p_max_mw) / grid.base_mva
+    holding = topology.unit_on & units.holds_voltage
+    held_p_size = np.bincount(units.bus[holding], p_size[holding], len(at.q))
+
+    device = size.max(axis=1)
+    device[at.flow] = upper[at.flow]
+    device[at.p[units.bus[topology.is_reference]]] = p_size[topology.is_reference]
+    device[at.q] = np.where(device[at.q] > 0, device[at.q], held_p_size)
+    device[(device == 0) | (device > 1)] = 1.0
+
+    scale = size.clip(SMALLEST_LIMIT_SHARE * device[:, None], 1.0)
+    scale[at.vm] = scale[at.angle] = 1.0
+    return scale
+
+
+def magnification(limits: Limits) -> Floats:
+    """For each upper and lower bound: what makes a small device's limit look like any other's.
+
+    IPOPT and HiGHS have absolute tolerances, in which it would else be lost.
+    """
+    return np.maximum(SMALLEST_LIMIT_SHARE * limits.weight, 1.0)
 
 
 def excess_pu(limits: Limits, measured: Floats) -> Floats:

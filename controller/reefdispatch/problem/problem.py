@@ -17,6 +17,7 @@ from reefdispatch.arrays import Floats, Ints
 from reefdispatch.contract.dispatch import SECURE_TOLERANCE_PU, Setpoints
 from reefdispatch.contract.request import Forecast
 from reefdispatch.forecast import available_mw
+from reefdispatch.grid.base import natural_base_mva, on_base
 from reefdispatch.grid.topology import Topology
 from reefdispatch.powerflow.layout import (
     CONVERGED,
@@ -51,7 +52,7 @@ _NOTHING = np.empty(0, dtype=np.uint32)
 
 
 class Evaluation(NamedTuple):
-    """One entry for each candidate. Violations are in pu, over all states."""
+    """One entry for each candidate, over all states. In pu, but the worst is a relative one."""
 
     objective: Floats
     violation: Floats
@@ -60,7 +61,10 @@ class Evaluation(NamedTuple):
 
 
 class Problem:
-    """With `operating`, the scenario's `[operation]` table and ramps apply."""
+    """With `operating`, the scenario's `[operation]` table and ramps apply.
+
+    Its `scenario` and `grid` are on the grid's natural base, and so is all that is in pu.
+    """
 
     def __init__(
         self,
@@ -71,6 +75,7 @@ class Problem:
         operating: bool = False,
         previous: Setpoints | None = None,
     ) -> None:
+        scenario = _on_natural_base(scenario)
         self.scenario, self.forecast, self.seed = scenario, forecast, seed
         self.grid = grid = scenario.grid
         self.at = sections(grid)
@@ -271,6 +276,15 @@ class Problem:
             state_inputs(scenario, circuit, controls, self.load_mva),
             state_limits(scenario, circuit, p_range_mw, after_outage=False),
         )
+
+
+@lru_cache(maxsize=4)
+def _on_natural_base(scenario: Scenario) -> Scenario:
+    """Kept, since circuits and workspaces are kept by their grid."""
+    grid, base_mva = scenario.grid, natural_base_mva(scenario.grid)
+    if base_mva == grid.base_mva:
+        return scenario
+    return replace(scenario, grid=on_base(grid, base_mva))
 
 
 def _outage_state(

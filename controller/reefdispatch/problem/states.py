@@ -1,6 +1,7 @@
 """The intact grid and the grid after each outage, and how the settings enter them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -62,6 +63,7 @@ class State:
     ) -> Floats:
         """The kernel's results for each row of settings."""
         shared = settings if self.sharing is None else self.sharing.apply(settings)
+        tolerance_pu *= self._fineness
         return self.circuit.solve(
             self.inputs, self.limits, shared, wanted, start, warm=True, tolerance_pu=tolerance_pu
         )
@@ -71,6 +73,11 @@ class State:
         everything = np.arange(len(self.limits.lower), dtype=np.uint32)
         result = self.solve(settings[None], everything, start, TOLERANCE_PU / 100)[0]
         return result[WANTED:] if result[CONVERGED] else None
+
+    @cached_property
+    def _fineness(self) -> float:
+        """The mismatch has to stay well below the tolerance of the smallest limit."""
+        return min(100 / float(self.limits.weight.max()), 1.0)
 
 
 def sharing_after(scenario: Scenario, intact: Circuit, after: Circuit) -> Sharing | None:

@@ -15,6 +15,7 @@ from reefdispatch.arrays import Floats, Ints
 from reefdispatch.deadline import Deadline
 from reefdispatch.powerflow.layout import CONVERGED, WANTED
 from reefdispatch.problem import Assessment, Problem
+from reefdispatch.problem.limits import magnification
 
 Watch = tuple[str | None, int]
 """A state and a bound: measurement `i`'s upper bound is `2i`, and its lower `2i + 1`."""
@@ -46,14 +47,14 @@ def typical_size(problem: Problem) -> Floats:
 
 
 def excess_over_bounds(point: Assessment, outage: str | None) -> Floats | None:
-    """None if that state has no solution."""
+    """Magnified for small devices, as slopes are. None if that state has no solution."""
     state, measured = point.problem.state(outage), point.measure(outage)
     if measured is None:
         return None
     excess = np.column_stack([measured - state.limits.upper, state.limits.lower - measured])
     if state.limits.release_voltage:
         excess[point.problem.at.q[~state.circuit.is_reference_bus]] = -np.inf
-    return excess.ravel()
+    return (excess * magnification(state.limits)).ravel()
 
 
 def binding(
@@ -99,10 +100,10 @@ def linearise(
         if deadline.passed:
             break  # Nothing will be solved any more.
         wanted, is_lower = np.divmod([watches[row][1] for row in rows], 2)
-        results = problem.state(outage).solve(
-            probes, wanted.astype(np.uint32), point.voltages, tolerance_pu=1e-11
-        )
+        state = problem.state(outage)
+        results = state.solve(probes, wanted.astype(np.uint32), point.voltages, tolerance_pu=1e-11)
         change = (results[1:, WANTED:] - results[0, WANTED:]) * (1 - 2 * is_lower)
+        change *= magnification(state.limits)[wanted, is_lower]
         slope[rows] = np.where(results[1:, CONVERGED, None], change, 0.0).T / step
     values = np.array([excess[watch] for watch in watches])
     return Cuts(

@@ -7,8 +7,10 @@ import casadi as ca
 import numpy as np
 
 from reefdispatch.arrays import Bools, Floats, Ints
+from reefdispatch.contract.dispatch import SECURE_TOLERANCE_PU
 from reefdispatch.powerflow.layout import RATIO, SHUNT_B, SHUNT_G, P, Q
 from reefdispatch.problem import Problem
+from reefdispatch.problem.limits import magnification
 from reefdispatch.problem.states import Sharing, State
 from reefdispatch.refine.cuts import Cuts
 from reefdispatch.refine.objective import add_costs
@@ -174,9 +176,12 @@ class Model:
         for end, formula in enumerate((_loading_at_from_end, _loading_at_to_end)):
             rating = limits.upper[at.flow[:, end]]
             rated = self._watched & np.isfinite(rating)
-            rating = np.maximum(rating[rated], 1e-4)
-            limited = program.rows(-np.inf, rating / 2)
-            own = [1 / (2 * rating), branches.rated_by_current[rated], *constants[:, rated]]
+            flows = at.flow[rated, end]
+            tolerance = SECURE_TOLERANCE_PU / limits.weight[flows, 0]
+            rating = np.maximum(rating[rated], tolerance / 2)  # It may be 0.
+            zoom = magnification(limits)[flows, 0]
+            limited = program.rows(-np.inf, zoom * rating / 2)
+            own = [zoom / (2 * rating), branches.rated_by_current[rated], *constants[:, rated]]
             program.add(formula, [limited], list(variables[:, rated]), own)
             self._soften(state, limited)
 

@@ -9,7 +9,7 @@ from reefdispatch.problem import Problem
 from reefdispatch.refine.program import OBJECTIVE, Program, Symbol
 
 _UNCERTAINTY_KNEES = 50
-_NARROWEST_KNEE_MW = 0.02
+_NARROWEST_KNEE_PU = 2e-4
 
 
 def add_costs(
@@ -24,7 +24,7 @@ def add_costs(
     convex = fuel.knee_rise > 0
     knee_unit, knee, rise = p[fuel.knee_unit], fuel.knee_mw / base, weight * base * fuel.knee_rise
     _add_hinges(program, knee_unit[convex], 1.0, knee[convex], rise[convex])
-    constants = [knee[~convex], _NARROWEST_KNEE_MW / base, rise[~convex]]
+    constants = [knee[~convex], _NARROWEST_KNEE_PU, rise[~convex]]
     program.add(_rounded_hinge, [OBJECTIVE], [knee_unit[~convex]], constants)
 
     _add_valve_points(program, problem, p, near, weight)
@@ -35,9 +35,10 @@ def add_costs(
         groups = np.array_split(cost.available_mw, min(_UNCERTAINTY_KNEES, len(cost.available_mw)))
         sizes = np.array([len(group) for group in groups])
         knees = np.add.reduceat(cost.available_mw, np.cumsum(sizes) - sizes) / sizes
-        widths = np.maximum([(group[-1] - group[0]) / 2 for group in groups], _NARROWEST_KNEE_MW)
+        widths = np.array([(group[-1] - group[0]) / 2 / base for group in groups])
+        widths = widths.clip(min=_NARROWEST_KNEE_PU)
         rises = weight * base * (cost.surplus_cost + cost.shortfall_cost) * sizes / sizes.sum()
-        program.add(_rounded_hinge, [OBJECTIVE], [p[unit]], [knees / base, widths / base, rises])
+        program.add(_rounded_hinge, [OBJECTIVE], [p[unit]], [knees / base, widths, rises])
         program.add_linear(OBJECTIVE, p[unit], -weight * base * cost.surplus_cost)
 
     paid = problem.compensation

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from reefdispatch.arrays import Bools, Floats
-from reefdispatch.contract.dispatch import SECURE_TOLERANCE_PU, Violation, ViolationKind
+from reefdispatch.contract.dispatch import (
+    SECURE_TOLERANCE_PU,
+    SMALLEST_LIMIT_SHARE,
+    Violation,
+    ViolationKind,
+)
+from reefdispatch.grid.base import natural_base_mva
 from reefdispatch.grid.model import Grid
 from reefdispatch.scenario.model import Scenario
 from reefsim.plant.network import Operation, Solution
@@ -65,9 +71,9 @@ def violations(
     """Worst first."""
     found = [
         Violation(outage=outage, kind=kind, element=ids[row], value=value[row], limit=limit[row])
-        for kind, ids, among, value, limit, sign in _checks(grid, operation, solution, limits)
+        for kind, ids, among, value, limit, sign, size in _checks(grid, operation, solution, limits)
         for row in np.flatnonzero(
-            among & (sign * (value - limit) > SECURE_TOLERANCE_PU * _base(kind, grid))
+            among & (sign * (value - limit) > _tolerance(limit, size, _base(kind, grid)))
         )
     ]
     return worst_first(found, grid)
@@ -95,42 +101,54 @@ def worst_first(found: Sequence[Violation], grid: Grid) -> list[Violation]:
 def _base(kind: ViolationKind, grid: Grid) -> float:
     if kind in ("angle_min", "angle_max"):
         return float(np.degrees(1))
-    return 1.0 if kind in ("vm_min", "vm_max") else grid.base_mva
+    return 1.0 if kind in ("vm_min", "vm_max") else natural_base_mva(grid)
+
+
+def _tolerance(limit: Floats, size: Floats | None, base: float) -> Floats | float:
+    """For a power, a share of the limit up to the base. One near zero takes its device's `size`."""
+    if size is None:
+        return SECURE_TOLERANCE_PU * base
+    least = SMALLEST_LIMIT_SHARE * np.where(size > 0, np.minimum(size, base), base)
+    return SECURE_TOLERANCE_PU * np.clip(np.abs(limit), least, base)
 
 
 def _checks(
     grid: Grid, operation: Operation, solution: Solution, limits: Limits
-) -> Iterator[tuple[ViolationKind, tuple[str, ...], Bools, Floats, Floats, int]]:
-    """Kind, ids, which of them count, values, limits, and +1 for an upper limit or -1."""
+) -> Iterator[tuple[ViolationKind, tuple[str, ...], Bools, Floats, Floats, int, Floats | None]]:
+    """Kind, ids, which count, values, limits, +1 for an upper limit or -1, and devices' sizes."""
     buses, branches, units, on = grid.buses, grid.branches, grid.units, operation.topology
-    yield "vm_min", buses.ids, on.bus_on, solution.vm_pu, limits.vm_min_pu, -1
-    yield "vm_max", buses.ids, on.bus_on, solution.vm_pu, limits.vm_max_pu, +1
+    yield "vm_min", buses.ids, on.bus_on, solution.vm_pu, limits.vm_min_pu, -1, None
+    yield "vm_max", buses.ids, on.bus_on, solution.vm_pu, limits.vm_max_pu, +1, None
 
-    yield "flow", branches.ids, on.branch_on, *loading(grid, solution, limits.rating_mva), +1
+    flow_mva, rating_mva = loading(grid, solution, limits.rating_mva)
+    yield "flow", branches.ids, on.branch_on, flow_mva, rating_mva, +1, rating_mva
     across_deg = solution.va_deg[branches.from_bus] - solution.va_deg[branches.to_bus]
     across_deg = (across_deg + 180) % 360 - 180
-    yield "angle_min", branches.ids, on.branch_on, across_deg, branches.angle_min_deg, -1
-    yield "angle_max", branches.ids, on.branch_on, across_deg, branches.angle_max_deg, +1
+    yield "angle_min", branches.ids, on.branch_on, across_deg, branches.angle_min_deg, -1, None
+    yield "angle_max", branches.ids, on.branch_on, across_deg, branches.angle_max_deg, +1, None
 
-    yield "p_min", units.ids, on.unit_on, solution.p_mw, limits.p_min_mw, -1
-    yield "p_max", units.ids, on.unit_on, solution.p_mw, limits.p_max_mw, +1
-    yield "ramp", units.ids, on.unit_on, solution.p_mw, limits.ramp_min_mw, -1
-    yield "ramp", units.ids, on.unit_on, solution.p_mw, limits.ramp_max_mw, +1
+    size_mw = np.maximum(np.abs(units.p_min_mw), np.abs(units.p_max_mw))
+    yield "p_min", units.ids, on.unit_on, solution.p_mw, limits.p_min_mw, -1, size_mw
+    yield "p_max", units.ids, on.unit_on, solution.p_mw, limits.p_max_mw, +1, size_mw
+    yield "ramp", units.ids, on.unit_on, solution.p_mw, limits.ramp_min_mw, -1, size_mw
+    yield "ramp", units.ids, on.unit_on, solution.p_mw, limits.ramp_max_mw, +1, size_mw
 
     # The units that hold one bus's voltage are judged together, under the bus's id.
     holding = np.flatnonzero(on.unit_on & units.holds_voltage)
     _, first, group = np.unique(units.bus[holding], return_index=True, return_inverse=True)
     leader = np.arange(len(units.ids))
     leader[holding] = holding[first][group]
-    q_mvar, q_min_mvar, q_max_mvar = (
+    q_mvar, q_min_mvar, q_max_mvar, group_mw = (
         np.bincount(leader, each, len(leader)).astype(float)
-        for each in (solution.q_mvar, units.q_min_mvar, units.q_max_mvar)
+        for each in (solution.q_mvar, units.q_min_mvar, units.q_max_mvar, size_mw)
     )
+    size_mvar = np.maximum(np.abs(q_min_mvar), np.abs(q_max_mvar))
+    size_mvar = np.where(size_mvar > 0, size_mvar, group_mw)
     several = np.bincount(leader, minlength=len(leader)) > 1
     ids = tuple(buses.ids[units.bus[i]] if several[i] else name for i, name in enumerate(units.ids))
-    yield "q_min", ids, on.unit_on, q_mvar, q_min_mvar, -1
-    yield "q_max", ids, on.unit_on, q_mvar, q_max_mvar, +1
+    yield "q_min", ids, on.unit_on, q_mvar, q_min_mvar, -1, size_mvar
+    yield "q_max", ids, on.unit_on, q_mvar, q_max_mvar, +1, size_mvar
 
     lost_mva = np.hypot(operation.load_p_mw, operation.load_q_mvar)
     lost = np.where(operation.load_p_mw != 0, np.abs(operation.load_p_mw), lost_mva)
-    yield "load_cut_off", grid.loads.ids, on.load_cut_off, lost, np.zeros_like(lost), +1
+    yield "load_cut_off", grid.loads.ids, on.load_cut_off, lost, np.zeros_like(lost), +1, lost

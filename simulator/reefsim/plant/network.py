@@ -7,11 +7,12 @@ import numpy as np
 import pandapower as pp
 
 from reefdispatch.arrays import Bools, Floats, Ints
+from reefdispatch.grid.base import natural_base_mva
 from reefdispatch.grid.topology import Topology
 from reefdispatch.scenario.model import Scenario
 from reefsim.plant.wiring import TapPositions, Wiring, wire
 
-TOLERANCE_PU = 1e-9
+TOLERANCE_PU = 1e-9  # Of the natural base.
 MAX_ITERATIONS = 25
 
 
@@ -52,6 +53,8 @@ class Network:
         self._grid = grid = scenario.grid
         self._wiring: Wiring = wire(scenario)
         net, bus = self._wiring.net, self._wiring.bus
+        # pandapower compares its `tolerance_mva` with a mismatch in per unit of the net's base.
+        self._tolerance = TOLERANCE_PU * natural_base_mva(grid) / net.sn_mva
         self._held, self._machine = np.unique(grid.units.bus, return_inverse=True)
         pp.create_gens(net, bus[self._held], p_mw=0.0)
         pp.create_sgens(net, bus[self._held], p_mw=0.0)
@@ -117,7 +120,7 @@ class Network:
                     init_vm_pu="flat",
                     init_va_degree=angle_start,
                     enforce_q_lims=enforce_q_limits,
-                    tolerance_mva=TOLERANCE_PU,  # It is compared with a mismatch in per unit.
+                    tolerance_mva=self._tolerance,
                     max_iteration=MAX_ITERATIONS,
                     voltage_depend_loads=False,
                     lightsim2grid=False,
