@@ -178,7 +178,7 @@ def test_a_slow_unit_ramps_towards_a_secure_point(refine):
 
 
 def test_bounds_towards_a_target_leave_it_one_interval_nearer():
-    scenario = load_scenario("ieee57-wind")
+    scenario = load_scenario("ieee57-wind", {"operation.max_parallel_tap_gap": "any"})
     positions = {tap.id: 0 for tap in scenario.taps}
     forecast = request_for(scenario, positions=positions).forecast
     problem = Problem(scenario, forecast, 0, operating=True)

@@ -1,6 +1,6 @@
 """The scenario's `[solver]` and `[operation]` tables."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -37,6 +37,8 @@ class OperationSettings(Section):
     max_tap_steps: int | None = Field(default=None, ge=0)
     """For each tap changer, in one interval."""
     max_shunt_steps: int | None = Field(default=None, ge=0)
+    max_parallel_tap_gap: Annotated[int, Field(ge=0)] | Literal["any"] = 1
+    """Steps by which the ratios of transformers in parallel may differ. "any" lifts the rule."""
     look_ahead_intervals: int = Field(default=0, ge=0, le=24)
     """Later intervals that the ramps must still be able to serve."""
     redispatch_deviation_mw: float | None = Field(default=None, gt=0)

@@ -1,5 +1,6 @@
 """What can be set, between which bounds, and how the search's unit cube maps onto it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -9,6 +10,7 @@ import numpy as np
 from reefdispatch.arrays import Bools, Floats, Ints
 from reefdispatch.contract.dispatch import Setpoints
 from reefdispatch.grid.topology import Topology
+from reefdispatch.problem.parallel_taps import Bank
 from reefdispatch.scenario.model import Scenario
 
 
@@ -77,6 +79,7 @@ class Controls:
     upper: Floats
     leader: Ints  # The column that each follows: units on one bus share a voltage.
     is_result: Bools  # Comes out of the power flow: a reference's P, a voltage-holding unit's Q.
+    banks: tuple[Bank, ...] = ()  # Of parallel taps. The bounds always leave a way to keep them.
 
     @cached_property
     def free(self) -> Ints:
@@ -104,7 +107,7 @@ class Controls:
         settings *= span
         settings += origin
         np.floor(settings[:, stepped], out=settings[:, stepped])
-        return settings
+        return self._close_up(settings)
 
     def encode(self, settings: Floats) -> Floats:
         _, origin, span, stepped = self._mapping
@@ -113,17 +116,41 @@ class Controls:
         return np.clip(offset[..., self.free] / span[self.free], 0.0, 1.0)
 
     def nearest(self, settings: Floats) -> Floats:
-        """The nearest settings that are within bounds and on real steps."""
+        """The nearest settings that are within bounds, on real steps, and keep banks together."""
         settings = np.clip(settings[self.leader], self.lower, self.upper)
         settings[self.columns.stepped] = np.round(settings[self.columns.stepped])
-        return settings
+        return self._close_up(settings)
 
     def narrowed(self, columns: Ints, lower: Floats, upper: Floats) -> "Controls":
         """Where the old and the new range do not meet, only the nearest old value is left."""
         new_lower, new_upper = self.lower.copy(), self.upper.copy()
         new_lower[columns] = np.clip(lower, self.lower[columns], self.upper[columns])
         new_upper[columns] = np.clip(upper, self.lower[columns], self.upper[columns])
-        return replace(self, lower=new_lower[self.leader], upper=new_upper[self.leader])
+        bounds = np.array([new_lower[self.leader], new_upper[self.leader]])
+        for bank in self.banks:
+            bounds[:, bank.columns] = bank.closed_up(bounds, self.lower, self.upper)
+        return replace(self, lower=bounds[0], upper=bounds[1])
+
+    def with_banks(self, banks: Sequence[Bank]) -> "Controls":
+        """A bank that cannot close up within the bounds has to come as near to it as they allow."""
+        bounds = np.array([self.lower, self.upper])
+        for bank in banks:
+            bounds[:, bank.columns] = bank.nearest_bounds(self.lower, self.upper)
+        possible = tuple(bank.within(*bounds) for bank in banks)
+        return replace(self, lower=bounds[0], upper=bounds[1], banks=possible)
+
+    def bank_rows(self, settings: Floats, columns: Ints) -> tuple[Floats, Floats]:
+        """For a solver that moves those columns from these settings: `matrix·move ≤ room`."""
+        rows = [row for bank in self.banks for row in bank.rows(settings)]
+        matrix = np.reshape([row for row, _ in rows], (len(rows), len(settings)))[:, columns]
+        moves = matrix.any(axis=1)
+        return matrix[moves], np.array([room for _, room in rows])[moves]
+
+    def _close_up(self, settings: Floats) -> Floats:
+        for bank in self.banks:
+            fixed = np.array([settings, settings])
+            settings[..., bank.columns] = bank.closed_up(fixed, self.lower, self.upper)[0]
+        return settings
 
 
 def equipment_controls(scenario: Scenario, topology: Topology, load_mw: Floats) -> Controls:

@@ -33,6 +33,7 @@ from reefdispatch.problem.cores import in_halves
 from reefdispatch.problem.costs import CompensationCost, FuelCost, UncertaintyCost
 from reefdispatch.problem.limits import sections, state_limits
 from reefdispatch.problem.outages import Outages, outages_of
+from reefdispatch.problem.parallel_taps import Bank, banks_of
 from reefdispatch.problem.states import State, sharing_after, state_inputs
 from reefdispatch.problem.supply import Supply
 from reefdispatch.scenario.model import Renewable, Scenario
@@ -98,6 +99,12 @@ class Problem:
         if operating:
             self.controls, self.wear = continuing(scenario, self.controls, forecast, previous)
             self._reach = reach_of(scenario, self.columns)
+        self._hold_dead_taps()
+        self._banks: tuple[Bank, ...] = ()
+        if operating and (gap := scenario.settings.operation.max_parallel_tap_gap) != "any":
+            branch_on = self.circuit.topology.branch_on
+            self._banks = banks_of(grid, scenario.taps, self.columns.tap, branch_on, gap)
+            self.controls = self.controls.with_banks(self._banks)
 
         self.fuel = FuelCost(grid.units, np.flatnonzero(self.circuit.topology.unit_on).tolist())
         expected_mw = dict(zip(self.renewable_units, samples_mw.mean(axis=1), strict=True))
@@ -209,7 +216,7 @@ class Problem:
         further = (intervals - 1) * self._reach[limited]
         lower, upper = self.controls.lower[limited], self.controls.upper[limited]
         controls = self._equipment.narrowed(limited, lower - further, upper + further)
-        other = self.variant(controls=controls)
+        other = self.variant(controls=controls.with_banks(self._banks))
         other.intact = other._intact_state()
         return other
 
@@ -249,6 +256,16 @@ class Problem:
         most_mw = np.array([quantiles_mw[unit.id][-1] for unit in self.scenario.renewables])
         controls = equipment_controls(self.scenario, self.circuit.topology, self.load_mva[0])
         return controls.narrowed(self.renewable_units, np.zeros_like(most_mw), most_mw)
+
+    def _hold_dead_taps(self) -> None:
+        """Where its transformer is out or dark, a tap changer stays as it stands."""
+        taps, position = self.scenario.taps, self.columns.as_in_grid_file().round()
+        if self.wear:
+            position[self.wear.columns] = self.wear.last_position.round()
+        dead = self.columns.tap[~self.circuit.topology.branch_on[[tap.branch for tap in taps]]]
+        self.controls = self.controls.narrowed(dead, position[dead], position[dead])
+        held = self.controls.lower[dead]
+        self._equipment = self._equipment.narrowed(dead, held, held)
 
     def _uncertainty_cost(self, renewable: Renewable, samples_mw: Floats) -> UncertaintyCost:
         # A real plant burns fuel for each MWh of shortfall. The paper leaves that out.

@@ -68,6 +68,12 @@ class Model:
             program.add_linear(same, vm[held], 1.0)
             program.add_linear(same, self._vm[held], -1.0)
 
+        taps = columns.tap
+        matrix, room = controls.bank_rows(np.zeros(columns.count), taps)
+        row, tap = np.nonzero(matrix)
+        weights = (matrix * self.scale[taps])[row, tap]
+        program.add_linear(program.rows(-np.inf, room)[row], self.x[taps[tap]], weights)
+
         if goal is not Goal.MOST_ROOM:
             add_costs(program, problem, self.x, self.scale, settings, weight)
 

@@ -45,7 +45,8 @@ def withstand_most(point: Assessment, deadline: Deadline) -> Assessment:
         limits = np.array([problem.controls.lower, problem.controls.upper])[:, cuts.columns]
         room = reach * (limits[1] - limits[0])
         box = (limits - point.settings[cuts.columns]).clip(-room, room)
-        if deadline.passed or (step := _step(cuts, states, weights, box, deadline)) is None:
+        banks = problem.controls.bank_rows(point.settings, cuts.columns)
+        if deadline.passed or (step := _step(cuts, states, weights, box, banks, deadline)) is None:
             break
         settings = point.settings.copy()
         settings[cuts.columns] += step[0]
@@ -80,6 +81,7 @@ def _step(
     states: list[str | None],
     weights: Floats,
     box: Floats,
+    banks: tuple[Floats, Floats],
     deadline: Deadline,
 ) -> tuple[Floats, Floats] | None:
     """The move within the box, and each state's violation after it."""
@@ -95,6 +97,8 @@ def _step(
     matrix = hstack([csr_array(effect), own_slack], format="csr")
     cost = np.concatenate([np.full(moves, 0.002), weights])
     program = LinearProgram(cost, 0.0, np.append(np.ones(moves), np.full(len(states), np.inf)))
+    apart, room = banks
+    program.require(np.hstack([apart * box[1], apart * box[0]]), room.clip(min=0.0))
 
     # Most rows never bind, so they enter only once a solution breaks them.
     unused, x = np.ones(len(state), dtype=bool), np.zeros(len(cost))

@@ -162,6 +162,8 @@ class _Step:
         self._most, self._weight = most, weight
         self._program = LinearProgram(self._prices, 0.0, most)
         self._add_rows(np.flatnonzero(self._excess > -_LIKELY_PU * size))
+        apart, allowed = problem.controls.bank_rows(cuts.settings, columns)
+        self._program.require(np.hstack([apart, -apart]), allowed)
 
     def solve(self, deadline: Deadline) -> Floats | None:
         """With no switching if that will do, and else by diving. None if no move would help.
@@ -199,10 +201,12 @@ class _Step:
             rise_and_fall = np.maximum([whole, -whole], 0.0)
             self._program.bound(variables, rise_and_fall, rise_and_fall)
             if (found := self._solve_relaxed(deadline)) is None:
-                return None
+                continue  # A parallel tap changer may be unable to follow.
             tries.append((found, rise_and_fall))
             if found[0] <= price + 2 * _SWITCHING_PRICE:
                 break
+        if not tries:
+            return None
         found, rise_and_fall = min(tries, key=lambda each: each[0][0])
         self._program.bound(variables, rise_and_fall, rise_and_fall)
         return found

@@ -60,7 +60,9 @@ def _solve(point: Assessment, cuts: Cuts, deadline: Deadline) -> Floats | None:
     x, distance, moved, worst = np.split(
         np.eye(2 * count + worn.sum() + 1), np.cumsum([count, count, worn.sum()])
     )
+    apart, room = problem.controls.bank_rows(point.settings, columns)
     rows = [
+        (apart @ x, apart @ here + room),
         (slope @ x - worst, slope @ here - cuts.excess[can_bind]),
         (x - distance, here),
         (-x - distance, -here),
