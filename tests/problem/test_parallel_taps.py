@@ -69,12 +69,14 @@ def test_the_rule_can_be_lifted_and_is_no_part_of_the_papers_problem(tmp_path):
 def test_every_stage_keeps_the_rule_by_itself(tmp_path):
     problem = problem_in(substation(tmp_path))
     taps, start = problem.columns.tap, merit_order(problem)
-    searched = problem.controls.decode(np.array(list(product(np.linspace(0, 1, 21), repeat=2))))
+    cube = np.array(list(product(np.linspace(0, 1, 21), repeat=problem.dimension)))
+    searched = problem.controls.decode(cube)
     allowed = {pair for pair in product(range(-10, 11), repeat=2) if np.ptp(pair) <= 1}
     assert set(map(tuple, searched[:, taps])) == allowed
     restored = restore(problem, start.settings, Deadline())
     assert (start.secure, restored.secure) == (False, True)
     assert np.ptp(restored.settings[taps]) <= 1
+    start.settings[taps[0]] = -1  # Equal taps are a saddle point.
     relaxed = optimise(problem, start, Deadline()).checked
     assert np.ptp(relaxed.settings[taps]) == pytest.approx(1, abs=0.002)
     assert np.ptp(steps_near(relaxed, Deadline())[taps]) <= 1

@@ -29,9 +29,9 @@ def broken_kinds(scenario):
     problem = Problem(scenario, nominal(scenario), 0)
     settings = problem.columns.as_in_grid_file()
     checked = Assessment(problem, settings)
-    kinds = [each.kind for each in checked.violations]
+    kinds = sorted(each.kind for each in checked.violations)
     in_plant = Plant(scenario).confirm(setpoints_of(scenario)).violations
-    assert [each.kind for each in in_plant] == kinds
+    assert sorted(each.kind for each in in_plant) == kinds
     assert checked.secure == (not kinds)
     assert (problem.evaluate(settings[None]).worst_violation[0] > 1e-4) == bool(kinds)
     return kinds
