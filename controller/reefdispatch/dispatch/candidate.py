@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from reefdispatch.contract.dispatch import SECURE_TOLERANCE_PU
 from reefdispatch.dispatch.risk import RiskEstimate
 from reefdispatch.problem import Assessment, Problem
 from reefdispatch.problem.collapse import collapse
@@ -49,7 +48,7 @@ class Candidate:
         checked, many = self.checked, has_many_outages(self.checked.problem)
         if checked.measured is None:
             return 2, -collapse(checked.problem.intact, checked.settings).value
-        if checked.intact.worst > SECURE_TOLERANCE_PU:
+        if checked.intact.is_broken:
             return 1, checked.intact.total if many else checked.violation_pu
         violation_pu = 0.0 if many or checked.is_feasible else checked.violation_pu
         return 0, len(checked.broken_states), violation_pu

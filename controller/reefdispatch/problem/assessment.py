@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from reefdispatch.arrays import Floats, Ints
-from reefdispatch.contract.dispatch import SECURE_TOLERANCE_PU, Cost, Violation
+from reefdispatch.contract.dispatch import Cost, Violation
 from reefdispatch.problem.breach import NO_SOLUTION, Breach, breach_of, violations_of
 from reefdispatch.problem.collapse import collapse
 from reefdispatch.problem.problem import (
@@ -83,9 +83,9 @@ class Assessment:
 
     @cached_property
     def broken_states(self) -> dict[str | None, float]:
-        """The worst relative violation of each state that has any, worst first."""
+        """The worst violation in pu of each state that has any, worst first."""
         worst = sorted(self.breaches.items(), key=lambda item: -item[1].worst)
-        return {name: breach.worst for name, breach in worst if breach.worst > SECURE_TOLERANCE_PU}
+        return {name: breach.worst for name, breach in worst if breach.is_broken}
 
     @property
     def secure(self) -> bool:
@@ -93,7 +93,7 @@ class Assessment:
         if problem.islanding or problem.circuit.topology.load_cut_off.any():
             return False
         states = chain([self.intact], map(self._breach, problem.outages))
-        return all(breach.worst <= SECURE_TOLERANCE_PU for breach in states)
+        return not any(breach.is_broken for breach in states)
 
     @property
     def is_feasible(self) -> bool:
@@ -109,7 +109,7 @@ class Assessment:
     @cached_property
     def fitness(self) -> float:
         """As the search has it."""
-        worst = max(breach.worst for breach in self.breaches.values())
+        worst = max(breach.worst_relative for breach in self.breaches.values())
         totals = self.objective, self.violation_pu, self.penalty / PAPER_PENALTY, worst
         return float(self.problem.rank(Evaluation(*map(np.array, totals))))
 
@@ -126,7 +126,7 @@ class Assessment:
                 found += violations_of(problem, name, breach, most)
             elif name is None or self.measured is not None:
                 found.append((NO_SOLUTION_PU, collapse(problem.state(name), self.settings)))
-        found.sort(key=lambda pair: (pair[1].kind != "no_solution", -pair[0]))
+        found.sort(key=lambda pair: -pair[0])
         worst_of_state = {violation.outage: violation for _, violation in reversed(found)}
         return [
             violation

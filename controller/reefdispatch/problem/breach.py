@@ -14,29 +14,29 @@ from reefdispatch.problem.problem import NO_SOLUTION_PU, Problem
 
 @dataclass(frozen=True, eq=False)
 class Breach:
-    """In pu, but `worst` and `relative` are shares of each limit's own scale, as the tolerance is.
-
-    The arrays have the measurements that are beyond the tolerance, worst first.
-    """
+    """In pu. The arrays have the measurements that are beyond the tolerance, worst first."""
 
     total: float
     squares: float
     worst: float
+    worst_relative: float  # As a share of its own limit's scale, which is what the tolerance is.
     index: Ints
     value: Floats
     limit: Floats
-    relative: Floats
 
     @property
-    def largest_pu(self) -> float:
-        """Among those beyond the tolerance."""
-        if self is NO_SOLUTION:
-            return NO_SOLUTION_PU
-        return float(np.abs(self.value - self.limit).max(initial=0.0))
+    def is_broken(self) -> bool:
+        return self.worst_relative > SECURE_TOLERANCE_PU
 
 
 NO_SOLUTION = Breach(
-    NO_SOLUTION_PU, NO_SOLUTION_PU, NO_SOLUTION_PU, np.empty(0, np.int64), *np.empty((3, 0))
+    total=NO_SOLUTION_PU,
+    squares=NO_SOLUTION_PU,
+    worst=NO_SOLUTION_PU,
+    worst_relative=NO_SOLUTION_PU,
+    index=np.empty(0, np.int64),
+    value=np.empty(0),
+    limit=np.empty(0),
 )
 
 
@@ -46,20 +46,19 @@ def breach_of(limits: Limits, measured: Floats | None) -> Breach:
     excess = np.maximum(excess_pu(limits, measured), 0.0)
     relative = excess * np.where(measured > limits.upper, *limits.weight.T)
     index = np.flatnonzero(relative > SECURE_TOLERANCE_PU)
-    index = index[np.argsort(-relative[index], kind="stable")]
+    index = index[np.argsort(-excess[index], kind="stable")]
     value = measured[index]
     limit = np.where(value > limits.upper[index], limits.upper[index], limits.lower[index])
-    squares = np.square(excess).sum()
-    return Breach(excess.sum(), squares, relative.max(), index, value, limit, relative[index])
+    totals = excess.sum(), np.square(excess).sum(), excess.max(), float(relative.max())
+    return Breach(*totals, index, value, limit)
 
 
 def violations_of(
     problem: Problem, outage: str | None, breach: Breach, most: int
 ) -> list[tuple[float, Violation]]:
-    """The `most` worst, each with its relative size. A branch counts once, at its worse end."""
+    """The `most` worst, each with its size in pu. A branch counts once, at its worse end."""
     found: dict[tuple[str, str], tuple[float, Violation]] = {}
-    rows = zip(breach.index.tolist(), breach.value, breach.limit, breach.relative, strict=True)
-    for index, value, limit, relative in rows:
+    for index, value, limit in zip(breach.index.tolist(), breach.value, breach.limit, strict=True):
         if len(found) == most:
             break
         kind, element, unit = _identify(problem, problem.topology(outage), index, value > limit)
@@ -72,7 +71,7 @@ def violations_of(
             value=value * unit,
             limit=round(limit * unit, 10),
         )
-        found.setdefault((kind, element), (relative, violation))
+        found.setdefault((kind, element), (abs(value - limit), violation))
     return list(found.values())
 
 

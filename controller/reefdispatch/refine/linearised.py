@@ -84,7 +84,7 @@ def _settled(point: Assessment, gain: float, goal: Goal) -> bool:
 def _is_closing_in(before: Assessment, after: Assessment, reach: float, goal: Goal) -> bool:
     """Shorter steps will remove a violation that curvature causes, but not one that stays put."""
     is_stuck = abs(after.violation_pu - before.violation_pu) < 0.01 * after.violation_pu
-    is_outside = max(breach.worst for breach in after.breaches.values()) > 1e-6
+    is_outside = max(breach.worst_relative for breach in after.breaches.values()) > 1e-6
     return goal is not Goal.MOST_ROOM and is_outside and reach > 1e-4 and not is_stuck
 
 

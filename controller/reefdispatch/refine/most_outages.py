@@ -34,7 +34,7 @@ _ROWS_AT_A_TIME = 300
 def withstand_most(point: Assessment, deadline: Deadline) -> Assessment:
     problem, best, turn_s = point.problem, point, 0.0
     states = [None, *problem.outages]
-    violation = np.array([point.breaches[name].largest_pu + 0.05 for name in states])
+    violation = np.array([point.broken_states.get(name, 0.0) + 0.05 for name in states])
     for reach in _REACHES:
         if not best.broken_states or point.measured is None or not deadline.allows(turn_s):
             break

@@ -45,7 +45,7 @@ def solve_once(
     started = time.monotonic()
     point = near.checked if isinstance(near, Optimum) else near
     # Voltages that break limits by far are a worse start than flat ones.
-    voltages = point.voltages if point.intact.largest_pu < 0.1 else None
+    voltages = point.voltages if point.intact.worst < 0.1 else None
     settings, renewables = point.settings.copy(), problem.renewable_units
     if point.problem.forecast != problem.forecast:
         # Beyond its samples, an uncertainty cost has no curvature to guide Newton's method.
