@@ -5,9 +5,11 @@ import pytest
 
 from reefdispatch import solve
 from reefdispatch.contract.request import LaterInterval
+from reefdispatch.deadline import Deadline
 from reefdispatch.forecast import nominal
 from reefdispatch.grid.base import natural_base_mva
 from reefdispatch.problem import Assessment, Problem
+from reefdispatch.refine.restoration import restore
 from reefsim.plant import Plant
 from tests.problems import operate, outputs_mw
 from tests.random_grids import TOLERANCE, try_out
@@ -66,6 +68,14 @@ def test_the_optimum_is_found_on_a_base_that_does_not_suit(tmp_path, load_mw, ba
     dispatch = solve(scenario_of(grid, tmp_path), evaluations=100)
     assert dispatch.status == "secure"
     assert outputs_mw(dispatch)["gen-2"] == pytest.approx(0.4 * load_mw, rel=1e-3)
+
+
+def test_restoration_sees_a_slight_overload_of_a_tiny_cable_in_a_large_grid(tmp_path):
+    scenario = scenario_of(feeder(0.002, 100, 0.002 / 1.001, 500, local=0.002), tmp_path)
+    problem = Problem(scenario, nominal(scenario), 0)
+    start = problem.columns.as_in_grid_file()
+    assert not Assessment(problem, start).secure
+    assert restore(problem, start, Deadline()).secure
 
 
 def test_a_small_grid_keeps_its_margins_and_looks_ahead(tmp_path):

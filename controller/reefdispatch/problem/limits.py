@@ -11,6 +11,8 @@ from reefdispatch.powerflow.circuit import Circuit
 from reefdispatch.powerflow.layout import BALANCE_P, BALANCE_Q, BUS_VA, BUS_VM, FLOW, Limits
 from reefdispatch.scenario.model import Scenario
 
+_SMALL_LIMIT_PU = 0.01
+
 
 class Sections(NamedTuple):
     """Where each kind of measurement stands."""
@@ -89,11 +91,11 @@ def _scales_pu(circuit: Circuit, at: Sections, lower: Floats, upper: Floats) -> 
 
 
 def magnification(limits: Limits) -> Floats:
-    """For each upper and lower bound: what makes a small device's limit look like any other's.
+    """For each upper and lower bound: what brings a tiny limit up to the size of a small one.
 
-    IPOPT and HiGHS have absolute tolerances, in which it would else be lost.
+    Newton's method, IPOPT and HiGHS have absolute tolerances, in which it would else be lost.
     """
-    return np.maximum(SMALLEST_LIMIT_SHARE * limits.weight, 1.0)
+    return np.maximum(_SMALL_LIMIT_PU * limits.weight, 1.0)
 
 
 def excess_pu(limits: Limits, measured: Floats) -> Floats:

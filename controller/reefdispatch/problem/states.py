@@ -22,6 +22,7 @@ from reefdispatch.powerflow.layout import (
 )
 from reefdispatch.powerflow.pattern import Indices
 from reefdispatch.problem.controls import Columns, Controls
+from reefdispatch.problem.limits import magnification
 from reefdispatch.scenario.model import Scenario
 
 Terms = tuple[ArrayLike, ArrayLike, ArrayLike]
@@ -63,7 +64,7 @@ class State:
     ) -> Floats:
         """The kernel's results for each row of settings."""
         shared = settings if self.sharing is None else self.sharing.apply(settings)
-        tolerance_pu *= self._fineness
+        tolerance_pu /= self._magnification
         return self.circuit.solve(
             self.inputs, self.limits, shared, wanted, start, warm=True, tolerance_pu=tolerance_pu
         )
@@ -75,9 +76,9 @@ class State:
         return result[WANTED:] if result[CONVERGED] else None
 
     @cached_property
-    def _fineness(self) -> float:
+    def _magnification(self) -> float:
         """The mismatch has to stay well below the tolerance of the smallest limit."""
-        return min(100 / float(self.limits.weight.max()), 1.0)
+        return float(magnification(self.limits).max())
 
 
 def sharing_after(scenario: Scenario, intact: Circuit, after: Circuit) -> Sharing | None:

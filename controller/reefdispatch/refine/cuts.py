@@ -47,7 +47,7 @@ def typical_size(problem: Problem) -> Floats:
 
 
 def excess_over_bounds(point: Assessment, outage: str | None) -> Floats | None:
-    """Magnified for small devices, as slopes are. None if that state has no solution."""
+    """Magnified for tiny limits, as slopes are. None if that state has no solution."""
     state, measured = point.problem.state(outage), point.measure(outage)
     if measured is None:
         return None

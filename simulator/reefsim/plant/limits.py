@@ -109,7 +109,8 @@ def _tolerance(limit: Floats, size: Floats | None, base: float) -> Floats | floa
     if size is None:
         return SECURE_TOLERANCE_PU * base
     least = SMALLEST_LIMIT_SHARE * np.where(size > 0, np.minimum(size, base), base)
-    return SECURE_TOLERANCE_PU * np.clip(np.abs(limit), least, base)
+    scale: Floats = np.clip(np.abs(limit), least, base)
+    return SECURE_TOLERANCE_PU * scale
 
 
 def _checks(
