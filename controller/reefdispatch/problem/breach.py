@@ -19,13 +19,24 @@ class Breach:
     total: float
     squares: float
     worst: float
+    worst_relative: float  # As a share of its own limit's scale, which is what the tolerance is.
     index: Ints
     value: Floats
     limit: Floats
 
+    @property
+    def is_broken(self) -> bool:
+        return self.worst_relative > SECURE_TOLERANCE_PU
+
 
 NO_SOLUTION = Breach(
-    NO_SOLUTION_PU, NO_SOLUTION_PU, NO_SOLUTION_PU, np.empty(0, np.int64), np.empty(0), np.empty(0)
+    total=NO_SOLUTION_PU,
+    squares=NO_SOLUTION_PU,
+    worst=NO_SOLUTION_PU,
+    worst_relative=NO_SOLUTION_PU,
+    index=np.empty(0, np.int64),
+    value=np.empty(0),
+    limit=np.empty(0),
 )
 
 
@@ -33,11 +44,13 @@ def breach_of(limits: Limits, measured: Floats | None) -> Breach:
     if measured is None:
         return NO_SOLUTION
     excess = np.maximum(excess_pu(limits, measured), 0.0)
-    index = np.flatnonzero(excess > SECURE_TOLERANCE_PU)
+    relative = excess * np.where(measured > limits.upper, *limits.weight.T)
+    index = np.flatnonzero(relative > SECURE_TOLERANCE_PU)
     index = index[np.argsort(-excess[index], kind="stable")]
     value = measured[index]
     limit = np.where(value > limits.upper[index], limits.upper[index], limits.lower[index])
-    return Breach(excess.sum(), np.square(excess).sum(), excess.max(), index, value, limit)
+    totals = excess.sum(), np.square(excess).sum(), excess.max(), float(relative.max())
+    return Breach(*totals, index, value, limit)
 
 
 def violations_of(

@@ -17,6 +17,7 @@ from reefdispatch.arrays import Floats, Ints
 from reefdispatch.contract.dispatch import SECURE_TOLERANCE_PU, Setpoints
 from reefdispatch.contract.request import Forecast
 from reefdispatch.forecast import available_mw
+from reefdispatch.grid.base import natural_base_mva, on_base
 from reefdispatch.grid.topology import Topology
 from reefdispatch.powerflow.layout import (
     CONVERGED,
@@ -32,6 +33,7 @@ from reefdispatch.problem.cores import in_halves
 from reefdispatch.problem.costs import CompensationCost, FuelCost, UncertaintyCost
 from reefdispatch.problem.limits import sections, state_limits
 from reefdispatch.problem.outages import Outages, outages_of
+from reefdispatch.problem.parallel_taps import Bank, banks_of
 from reefdispatch.problem.states import State, sharing_between, state_inputs
 from reefdispatch.problem.supply import Supply
 from reefdispatch.scenario.model import Renewable, Scenario
@@ -51,7 +53,7 @@ _NOTHING = np.empty(0, dtype=np.uint32)
 
 
 class Evaluation(NamedTuple):
-    """One entry for each candidate. Violations are in pu, over all states."""
+    """One entry for each candidate, over all states. In pu, but the worst is a relative one."""
 
     objective: Floats
     violation: Floats
@@ -60,7 +62,10 @@ class Evaluation(NamedTuple):
 
 
 class Problem:
-    """With `operating`, the scenario's `[operation]` table and ramps apply."""
+    """With `operating`, the scenario's `[operation]` table and ramps apply.
+
+    Its `scenario` and `grid` are on the grid's natural base, and so is all that is in pu.
+    """
 
     def __init__(
         self,
@@ -71,6 +76,7 @@ class Problem:
         operating: bool = False,
         previous: Setpoints | None = None,
     ) -> None:
+        scenario = _on_natural_base(scenario)
         self.scenario, self.forecast, self.seed = scenario, forecast, seed
         self.grid = grid = scenario.grid
         self.at = sections(grid)
@@ -93,6 +99,12 @@ class Problem:
         if operating:
             self.controls, self.wear = continuing(scenario, self.controls, forecast, previous)
             self._reach = reach_of(scenario, self.columns)
+        self._hold_dead_taps()
+        self._banks: tuple[Bank, ...] = ()
+        if operating and (gap := scenario.settings.operation.max_parallel_tap_gap) != "any":
+            branch_on = self.circuit.topology.branch_on
+            self._banks = banks_of(grid, scenario.taps, self.columns.tap, branch_on, gap)
+            self.controls = self.controls.with_banks(self._banks)
 
         self.fuel = FuelCost(grid.units, np.flatnonzero(self.circuit.topology.unit_on).tolist())
         expected_mw = dict(zip(self.renewable_units, samples_mw.mean(axis=1), strict=True))
@@ -204,7 +216,7 @@ class Problem:
         further = (intervals - 1) * self._reach[limited]
         lower, upper = self.controls.lower[limited], self.controls.upper[limited]
         controls = self._equipment.narrowed(limited, lower - further, upper + further)
-        other = self.variant(controls=controls)
+        other = self.variant(controls=controls.with_banks(self._banks))
         other.intact = other._intact_state()
         return other
 
@@ -245,6 +257,16 @@ class Problem:
         controls = equipment_controls(self.scenario, self.circuit.topology, self.load_mva[0])
         return controls.narrowed(self.renewable_units, np.zeros_like(most_mw), most_mw)
 
+    def _hold_dead_taps(self) -> None:
+        """Where its transformer is out or dark, a tap changer stays as it stands."""
+        taps, position = self.scenario.taps, self.columns.as_in_grid_file().round()
+        if self.wear:
+            position[self.wear.columns] = self.wear.last_position.round()
+        dead = self.columns.tap[~self.circuit.topology.branch_on[[tap.branch for tap in taps]]]
+        self.controls = self.controls.narrowed(dead, position[dead], position[dead])
+        held = self.controls.lower[dead]
+        self._equipment = self._equipment.narrowed(dead, held, held)
+
     def _uncertainty_cost(self, renewable: Renewable, samples_mw: Floats) -> UncertaintyCost:
         # A real plant burns fuel for each MWh of shortfall. The paper leaves that out.
         fuel_price = max(self.supply.price_at(renewable.unit), 0.0) if self.confidence else 0.0
@@ -271,6 +293,15 @@ class Problem:
             state_inputs(scenario, circuit, controls, self.load_mva),
             state_limits(scenario, circuit, p_range_mw, after_outage=False),
         )
+
+
+@lru_cache(maxsize=4)
+def _on_natural_base(scenario: Scenario) -> Scenario:
+    """Kept, since circuits and workspaces are kept by their grid."""
+    grid, base_mva = scenario.grid, natural_base_mva(scenario.grid)
+    if base_mva == grid.base_mva:
+        return scenario
+    return replace(scenario, grid=on_base(grid, base_mva))
 
 
 def _outage_state(

@@ -1,6 +1,7 @@
 """The intact grid and the grid after each outage, and how the settings enter them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,7 @@ from reefdispatch.powerflow.layout import (
 )
 from reefdispatch.powerflow.pattern import Indices
 from reefdispatch.problem.controls import Columns, Controls
+from reefdispatch.problem.limits import magnification
 from reefdispatch.scenario.model import Scenario
 
 Terms = tuple[ArrayLike, ArrayLike, ArrayLike]
@@ -62,6 +64,7 @@ class State:
     ) -> Floats:
         """The kernel's results for each row of settings."""
         shared = settings if self.sharing is None else self.sharing.apply(settings)
+        tolerance_pu /= self._magnification
         return self.circuit.solve(
             self.inputs, self.limits, shared, wanted, start, warm=True, tolerance_pu=tolerance_pu
         )
@@ -71,6 +74,11 @@ class State:
         everything = np.arange(len(self.limits.lower), dtype=np.uint32)
         result = self.solve(settings[None], everything, start, TOLERANCE_PU / 100)[0]
         return result[WANTED:] if result[CONVERGED] else None
+
+    @cached_property
+    def _magnification(self) -> float:
+        """The mismatch has to stay well below the tolerance of the smallest limit."""
+        return float(magnification(self.limits).max())
 
 
 def sharing_between(
