@@ -41,7 +41,8 @@ class SolverJobs:
 
     def assess(self, action: Assess) -> Assessed:
         """It may run on a thread of its own, beside `evaluate`."""
-        analysis = Analysis(self._scenario, action.conditions, action.setpoints, running=True)
+        conditions, setpoints = action.conditions, action.setpoints
+        analysis = Analysis(self._scenario, conditions, setpoints, releasing=action.releasing)
         return Assessed(analysis.findings)
 
     def solve_baseline(self, action: SolveBaseline) -> BaselineSolved:

@@ -222,8 +222,6 @@ class Rig:
                     self.verdicts.append(message)
                 case actions.Assess() if self.assess_s is not None:
                     self._post(self._jobs.assess(action), after_s=self.assess_s)
-                case actions.Resubscribe(topic) if topic in self.retained:
-                    self._post(self.retained[topic])
                 case Refusal(reason):
                     self.refused[reason] += 1
                 case actions.Solve(job, request) if self.solve_s is not None:

@@ -7,16 +7,14 @@ import pandapower as pp
 import pytest
 
 from reefdispatch import InputError, load_scenario, solve, write_setpoints
-from reefdispatch.contract.conditions import Conditions
 from reefdispatch.contract.request import Request
 from reefdispatch.dispatch import Dispatcher
-from reefdispatch.forecast import Forecaster, nominal
+from reefdispatch.forecast import nominal
 from reefsim.plant.plant import Plant
 from tests.data import nets
 from tests.data.nets import BAND, FAR, HIGH, MIDDLE
 from tests.grid import optima
 from tests.grid.balance import run_pandapower
-from tests.reefsim.cases import START
 
 pytestmark = pytest.mark.filterwarnings("ignore:tap_dependency_table is missing")
 
@@ -143,9 +141,7 @@ def test_the_last_circuit_can_be_lost_too():
     assert found.keys() == {("line-0", "load_cut_off", "load-0")}
     assert judged(net, {}, ["line-0", "line-0:2"])[1].keys() == {(None, "load_cut_off", "load-0")}
 
-    forecaster = Forecaster(load_scenario(net))
-    forecaster.observe(Conditions(time=START, out_of_service=["line-0", "line-0:2"]), START)
-    assert forecaster.out_of_service == ["line-0", "line-0:2"]
+    assert {"line-0", "line-0:2"} <= load_scenario(net).grid.switchable_ids
 
 
 def on_the_line(net):

@@ -39,14 +39,6 @@ def deliveries(site):
     return [past.delivery for past in site.intervals()]
 
 
-def wait_until_subscribed(site):
-    """After a new clock the controller subscribes afresh, and hears nothing for a moment."""
-    name = "rejected_messages_total malformed"
-    for _ in range(2):  # The first probe can overtake the new subscription.
-        before = site.metric(name)
-        wait_for(lambda n=before: site.publish("conditions", b"?") or site.metric(name) > n)
-
-
 def test_a_broker_that_lost_everything_is_given_it_again(site):
     site.begin(hour=0.5, first_hour=0)
     under_way, coming = site.dispatch(0), site.delivered(1)
@@ -81,7 +73,6 @@ def test_duplicate_and_reordered_messages_change_nothing(site):
     site.begin(hour=0.1)
     overtaken = site.set_clock(0.1)
     site.set_clock(0.4)
-    wait_until_subscribed(site)
     duplicates = site.metric("rejected_messages_total duplicate")
     for _ in range(3):
         site.report(0.4, out_of_service=[])
@@ -106,7 +97,6 @@ def test_bad_messages_are_counted_and_displace_no_reading(site):
         "unknown_id": {"time": at(0.3), "units": {"intruder": {"output_mw": 1}}},
     }
     site.begin(hour=0.3)
-    wait_until_subscribed(site)
     lines = site.controller.stderr.count("\n")
     least = {}
     for reason, payload in bad.items():
@@ -125,7 +115,6 @@ def test_a_trip_beside_a_bad_value_is_served_and_the_verdict_names_the_sensor(si
     site.begin(hour=0.1, first_hour=0)
     first = site.delivered(0)
     site.wait_for("security", lambda m: (m["dispatch_id"], m["state"]) == (first["id"], "secure"))
-    wait_until_subscribed(site)
     site.report(0.1, units={"gen-3": {"wind_speed_m_s": "unavailable"}}, out_of_service=["GEN-2"])
     revised = site.delivered(0, revision=1)
     verdict = site.wait_for("security", lambda m: m["dispatch_id"] == revised["id"])

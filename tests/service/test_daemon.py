@@ -7,7 +7,7 @@ import pytest
 
 from reefdispatch.contract.messages import ClockMessage
 from reefdispatch.control.events import Delivered, SolverLost
-from reefdispatch.control.plant import PlantImage
+from reefdispatch.control.requests import Requests
 from reefdispatch.scenario.load import load_scenario
 from reefdispatch.service.daemon import Daemon
 from reefdispatch.service.journal.database import Journal
@@ -65,7 +65,7 @@ def test_errors_in_a_cycle_and_in_a_fallback_are_logged_and_outlived(run, monkey
         working = getattr(owner, name)
         monkeypatch.setattr(owner, name, fail)
 
-    fail_once(PlantImage, "request")
+    fail_once(Requests, "new")
     fail_once(SolverJobs, "evaluate")
     thread.start()
     assert recorder.wait_for("setpoints")["reason"].endswith("so this is merit order")

@@ -31,6 +31,8 @@ class OperationSettings(Section):
     """False turns off all of this table, and the units' ramp limits."""
     confidence: float | None = Field(default=None, ge=0.5, le=0.9999)
     """The probability with which the intact grid keeps every limit under forecast error."""
+    outage_confidence: float = Field(default=0.95, ge=0, le=0.999)
+    """The same for each outage's limits, of up to 8 outages. It needs `confidence`. 0 is off."""
     tap_cost_dollars: float = Field(default=0.0, ge=0)
     """Wear for each step of a tap changer."""
     shunt_cost_dollars: float = Field(default=0.0, ge=0)

@@ -45,6 +45,7 @@ class Assess:
 
     conditions: Forecast
     setpoints: Setpoints
+    releasing: bool  # A unit at a reactive limit gives up its voltage.
 
 
 @dataclass(frozen=True)
@@ -108,13 +109,6 @@ class PublishVerdict:
 
 
 @dataclass(frozen=True)
-class Resubscribe:
-    """Have the broker send a topic's retained message again."""
-
-    topic: str
-
-
-@dataclass(frozen=True)
 class Log:
     level: Level
     event: str
@@ -123,7 +117,7 @@ class Log:
 
 Action = (
     WakeAt | Solve | Evaluate | Assess | SolveBaseline | ReplaceSolver
-    | LoadIntervals | Record | Publish | PublishVerdict | Resubscribe | Refusal | Log
+    | LoadIntervals | Record | Publish | PublishVerdict | Refusal | Log
 )  # fmt: skip
 
 

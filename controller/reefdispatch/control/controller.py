@@ -21,12 +21,11 @@ import math
 from collections import deque
 from datetime import timedelta
 
-from reefdispatch.contract import messages
 from reefdispatch.contract.clock import Clock
 from reefdispatch.contract.messages import ClockMessage
 from reefdispatch.contract.refusal import Refusal
 from reefdispatch.control import events
-from reefdispatch.control.actions import Action, Outbox, Resubscribe, WakeAt
+from reefdispatch.control.actions import Action, Outbox, WakeAt
 from reefdispatch.control.baselines import Baselines
 from reefdispatch.control.clock import ClockFollower, Moment, Now
 from reefdispatch.control.dispatching import Dispatching
@@ -73,7 +72,7 @@ class Controller:
         self._baselines = Baselines(scenario.settings.controller, self._intervals, outbox)
         self._publication = Publication(self._plant.orders, outbox)
         self._early: deque[Report | events.Seen] = deque(maxlen=MAX_EARLY_EVENTS)  # Of any clock.
-        self._has_started = False
+        self._has_started = self._is_realigned = False
         self._wake_at_s = math.inf
         self._catching_up_until_s: float | None = None
         self._awaiting_intervals: tuple[Event, Now] | None = None
@@ -116,6 +115,9 @@ class Controller:
             return
         if moment:
             self._plant.keep_time(moment)
+            if self._is_realigned:
+                self._is_realigned = False
+                self._reports.judge_again(moment)
             while self._early:
                 self._take(self._early.popleft(), moment, now)
         if isinstance(event, events.Tick):
@@ -216,13 +218,13 @@ class Controller:
                 self._realign(now, was_set_back=before is not None and shown < before.at(now.wall))
 
     def _realign(self, now: Now, *, was_set_back: bool) -> None:
-        """After a new clock or a jump. Retained messages are judged again by the new time."""
+        """After a new clock or a jump. The latest readings are judged again by the new time."""
         if clock := self._clocks.clock:
             if self._intervals.memory.forecaster_clock_run not in (None, clock.run):
                 self._early.clear()  # They are of the plant before.
             self._plant.follow(clock.run, was_set_back=was_set_back)
             self._plant.expect_readings(now.steady_s)
-            self._outbox.put(Resubscribe(messages.CONDITIONS), Resubscribe(messages.OUTCOME))
+            self._is_realigned = True
 
     def _wake_in(self, seconds: float, now: Now) -> None:
         seconds = max(seconds, 0.0)

@@ -1,6 +1,7 @@
 """What the plant sends, from raw content to the picture. Nothing is dropped without a word."""
 
 from collections.abc import Iterable
+from datetime import datetime
 
 from reefdispatch.contract import messages
 from reefdispatch.contract.conditions import Conditions
@@ -15,6 +16,7 @@ from reefdispatch.control.topology import FIELD
 from reefdispatch.forecast.intake import HORIZON_INTERVALS
 
 MAX_NOTES = 100
+MAX_KEPT = 8
 _READINGS = ("units", "loads", "load_scale", "positions")
 
 Report = Received | Unread | Conditions | Outcome
@@ -25,6 +27,8 @@ class Reports:
         self._plant = plant
         self._outbox = outbox
         self._noted: set[tuple[str, str]] = set()
+        # The last that was timely, and the untimely ones since, by their hour.
+        self._latest: dict[datetime | None, tuple[Conditions, dict[Place, str]]] = {}
 
     def take(self, report: Report, moment: Moment) -> list[Refusal]:
         match report:
@@ -38,6 +42,17 @@ class Reports:
                 return self._read_outcome(report, moment)
             case Received():
                 return self._read_conditions(report, moment)
+
+    def judge_again(self, moment: Moment) -> None:
+        """After a new clock or a jump, which the plant may have followed first."""
+        for conditions, flaws in list(self._latest.values()):
+            if self._is_timely(conditions, moment):
+                self._take_conditions(conditions, flaws, moment)
+
+    def _is_timely(self, conditions: Conditions, moment: Moment) -> bool:
+        forecaster, age = self._plant.forecaster, moment.time - conditions.time
+        is_ahead = forecaster.is_ahead(conditions.time, moment.time)
+        return not is_ahead and age.total_seconds() <= forecaster.stale_s
 
     def _read_conditions(self, report: Received, moment: Moment) -> list[Refusal]:
         content = report.content
@@ -62,6 +77,11 @@ class Reports:
         if furthest and (furthest - conditions.time) // moment.interval > HORIZON_INTERVALS:
             far = f"forecasts beyond {HORIZON_INTERVALS} intervals"
             self._name_once(messages.CONDITIONS, [far])
+        if self._is_timely(conditions, moment):
+            self._latest = {None: (conditions, flaws)}
+        else:
+            hour = conditions.time.replace(minute=0, second=0, microsecond=0)
+            self._latest = dict([*self._latest.items(), (hour, (conditions, flaws))][-MAX_KEPT:])
         return self._plant.take_conditions(conditions, flaws, moment)
 
     def _read_outcome(self, report: Received, moment: Moment) -> list[Refusal]:

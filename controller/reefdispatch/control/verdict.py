@@ -72,7 +72,7 @@ class LiveVerdict:
             self._present = key, self._finder.find(entry, order, moment)
         present = self._present[1]
         pace = min(moment.clock.wall_seconds(moment.interval) / SHORTEST_INTERVAL_S, 1.0)
-        wait_s = self._check(present.picture, moment, pace * REST_S)
+        wait_s = self._check(present.picture, entry, moment, pace * REST_S)
         wait_s = min(wait_s, self._judge(entry, present, moment, pace * GRACE_S))
         if math.isfinite(present.until_s):
             lapse_s = (present.until_s - moment.time.timestamp()) / moment.clock.speed
@@ -82,7 +82,7 @@ class LiveVerdict:
     def _has_lapsed(self, moment: Moment) -> bool:
         return self._present is not None and moment.time.timestamp() > self._present[1].until_s
 
-    def _check(self, picture: Picture, moment: Moment, rest_s: float) -> float:
+    def _check(self, picture: Picture, entry: Entry, moment: Moment, rest_s: float) -> float:
         """One at a time, so a feed that is faster than the check skips to its newest reading."""
         if self._running or (self._checked and self._checked.picture == picture):
             return math.inf
@@ -92,7 +92,9 @@ class LiveVerdict:
         if not is_near and rest_left_s <= 0:  # So that a restart cannot forget these readings.
             self._plant.store()
         self._running, self._rests_until_s = Checked(picture, moment.time), moment.steady_s + rest_s
-        self._outbox.put(Assess(picture.conditions, picture.setpoints))
+        # An optimum sits on reactive limits, and a plant rides along them. It excuses no plan.
+        releasing = not entry.message.violations
+        self._outbox.put(Assess(picture.conditions, picture.setpoints, releasing))
         return math.inf
 
     def _is_near(self, picture: Picture) -> bool:

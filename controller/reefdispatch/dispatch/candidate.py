@@ -14,6 +14,13 @@ def has_many_outages(problem: Problem) -> bool:
     return problem.scenario.settings.outages == "all" or len(problem.outages) > MAX_EXACT_OUTAGES
 
 
+def margined_outages(problem: Problem) -> tuple[str, ...]:
+    """The same in every variant of a problem."""
+    settings, names = problem.scenario.settings, problem.solvable_outages
+    is_few = settings.outages != "all" and len(names) <= MAX_EXACT_OUTAGES
+    return names if is_few and settings.operation.outage_confidence else ()
+
+
 @dataclass(frozen=True, eq=False)
 class Candidate:
     checked: Assessment
@@ -23,11 +30,12 @@ class Candidate:
     """None until the forecast error has been sampled."""
 
     @property
-    def shortfall(self) -> tuple[float, float]:
-        """Of confidence, then of the ramps. Until it is sampled, no confidence is assumed."""
+    def shortfall(self) -> tuple[float, ...]:
+        """Of confidence, of the ramps, and after outages. No confidence is assumed unsampled."""
         achieved = self.risk.achieved if self.risk else 0.0
         missing = max((self.checked.problem.confidence or 0.0) - achieved, 0.0)
-        return round(missing, 9), self.ramp_shortfall_mw
+        after = self.risk.outage_shortfall if self.risk else 0.0
+        return round(missing, 9), self.ramp_shortfall_mw, round(after, 9)
 
     def beats(self, other: "Candidate") -> bool:
         """Security comes first, then the shortfall, then cost."""
@@ -35,9 +43,9 @@ class Candidate:
 
     def might_beat(self, other: "Candidate") -> bool:
         """If sampling were to show that it has the confidence."""
-        return self._beats(other, (0.0, self.ramp_shortfall_mw))
+        return self._beats(other, (0.0, self.ramp_shortfall_mw, 0.0))
 
-    def _beats(self, other: "Candidate", shortfall: tuple[float, float]) -> bool:
+    def _beats(self, other: "Candidate", shortfall: tuple[float, ...]) -> bool:
         if self._insecurity != other._insecurity:
             return self._insecurity < other._insecurity
         return (shortfall, self._price) < (other.shortfall, other._price)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reefdispatch.arrays import Floats
-from reefdispatch.dispatch.candidate import Candidate
+from reefdispatch.dispatch.candidate import Candidate, margined_outages
 from reefdispatch.dispatch.look_ahead import LookAhead
+from reefdispatch.powerflow.layout import Limits
 from reefdispatch.problem import Problem
 from reefdispatch.problem.controls import Controls
 
@@ -16,7 +17,7 @@ _OVERSHOOT = 1.1  # Of each widening, so that few are needed.
 @dataclass(frozen=True, eq=False)
 class Margins:
     limits_pu: Floats | None = None
-    """How far to keep from each measurement's lower and upper bound, as two rows."""
+    """As `RiskEstimate.margins`. The states after the intact grid are the `margined_outages`."""
     look_ahead: Controls | None = None
     """Bounds that keep the later intervals within reach of the ramps."""
 
@@ -41,19 +42,32 @@ class Margins:
         return replace(fitted, limits_pu=np.maximum(least, _OVERSHOOT * candidate.risk.margins))
 
     def halved(self) -> "Margins":
-        """For when they would cost security."""
-        return Margins(None if self.limits_pu is None else self.limits_pu / 2)
+        """For when they would cost security. Those of the outages go first, and whole."""
+        if self.limits_pu is None or not self.limits_pu[1:].any():
+            return Margins(None if self.limits_pu is None else self.limits_pu / 2)
+        intact_only = np.zeros_like(self.limits_pu)
+        intact_only[0] = self.limits_pu[0]
+        return replace(self, limits_pu=intact_only)
 
     def tighten(self, problem: Problem) -> Problem:
-        """Margins that do not fit between their bounds shrink until they do."""
-        controls, limits = problem.controls, problem.intact.limits
+        controls, limits = problem.controls, {}
         if bounds := self.look_ahead:
             p = problem.columns.p
             controls = controls.narrowed(p, bounds.lower[p], bounds.upper[p])
-        if (margins := self.limits_pu) is not None:
-            room = 0.98 * (limits.upper - limits.lower)
-            fit = np.minimum(room / np.maximum(margins.sum(axis=0), 1e-12), 1.0)
-            limits = limits._replace(
-                lower=limits.lower + fit * margins[0], upper=limits.upper - fit * margins[1]
-            )
-        return problem.variant(controls=controls, intact_limits=limits)
+        if self.limits_pu is not None:
+            states = zip((None, *margined_outages(problem)), self.limits_pu, strict=True)
+            limits = {
+                name: _tightened(problem.state(name).limits, margins)
+                for name, margins in states
+                if margins.any()
+            }
+        return problem.variant(controls=controls, limits=limits)
+
+
+def _tightened(limits: Limits, margins: Floats) -> Limits:
+    """Margins that do not fit between their bounds shrink until they do."""
+    room = 0.98 * (limits.upper - limits.lower)
+    fit = np.minimum(room / np.maximum(margins.sum(axis=0), 1e-12), 1.0)
+    return limits._replace(
+        lower=limits.lower + fit * margins[0], upper=limits.upper - fit * margins[1]
+    )

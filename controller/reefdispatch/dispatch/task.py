@@ -10,7 +10,7 @@ from reefdispatch.arrays import Floats
 from reefdispatch.contract.operation import SolverSettings
 from reefdispatch.contract.request import Request
 from reefdispatch.deadline import Deadline
-from reefdispatch.dispatch.candidate import Candidate
+from reefdispatch.dispatch.candidate import Candidate, margined_outages
 from reefdispatch.dispatch.look_ahead import LookAhead
 from reefdispatch.dispatch.result import CarryOver, Result
 from reefdispatch.dispatch.risk import ForecastError
@@ -103,4 +103,4 @@ class Task:
     @cached_property
     def _forecast_error(self) -> ForecastError:
         assert self.problem.confidence
-        return ForecastError(self.problem, self.problem.confidence)
+        return ForecastError(self.problem, self.problem.confidence, margined_outages(self.problem))

@@ -19,6 +19,7 @@ from reefdispatch.problem.problem import (
 )
 
 _MAX_VIOLATIONS = 200  # Keeps a message small. Each state's worst is listed besides.
+_MAX_KEPT_STATES = 8  # With more, only their breaches are kept.
 
 
 class Assessment:
@@ -38,7 +39,9 @@ class Assessment:
             self._fill_in_results(self.measured)
 
         self.intact = breach_of(problem.intact.limits, self.measured)
-        self._after: dict[str, Breach] = {}  # Each outage is solved when it is first asked about.
+        # Each outage is solved when it is first asked about. Few are ever tightened.
+        self._after: dict[str, Breach] = {}
+        self._measured_after: dict[str, Floats | None] = {}
 
     @classmethod
     def of_row(cls, problem: Problem, row: Floats) -> "Assessment":
@@ -138,11 +141,18 @@ class Assessment:
         """Every measurement in that state, or None if its power flow has no solution."""
         if outage is None:
             return self.measured
-        return self.problem.state(outage).measure(self.settings, self.voltages)
+        if outage in self._measured_after:
+            return self._measured_after[outage]
+        measured = self.problem.state(outage).measure(self.settings, self.voltages)
+        if len(self.problem.solvable_outages) <= _MAX_KEPT_STATES:
+            self._measured_after[outage] = measured
+        return measured
 
     def _breach(self, outage: str) -> Breach:
         if self.measured is None:
             return NO_SOLUTION  # There is no grid for it to happen to.
+        if tightened := self.problem.tightened.get(outage):
+            return breach_of(tightened.limits, self.measure(outage))
         if outage not in self._after:
             self._after[outage] = breach_of(self.problem.state(outage).limits, self.measure(outage))
         return self._after[outage]

@@ -5,7 +5,7 @@ over        active powers, voltages, taps, shunts, curtailment  the same in all 
 subject to  the AC power flow, and every limit                  intact, and after each outage
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -83,7 +83,8 @@ class Problem:
         self.load_mva = np.array([forecast.load_p_mw, forecast.load_q_mvar])
         self._all = outages_of(scenario, frozenset(forecast.out_of_service))
         self.circuit, self.islanding = self._all.intact, self._all.islanding
-        self.outages = self._all.others
+        self.outages = self.solvable_outages = self._all.others  # A variant may enforce fewer.
+        self.tightened: Mapping[str, State] = {}  # Outages with other limits than their own.
         self.discounted: frozenset[str] = frozenset()  # Outages whose violations count for little.
         self.references = np.flatnonzero(self.circuit.topology.is_reference)
         self.start: Floats | None = None  # Voltages near the solution, if any are known.
@@ -117,7 +118,7 @@ class Problem:
         build = partial(
             _outage_state, scenario, self._all, self.controls, self.load_mva, self.p_range_mw
         )
-        self._after = lru_cache(self._all.kept)(build)
+        self._after: Callable[[str], State] = lru_cache(self._all.kept)(build)
         self._reference_p = self.at.p[grid.units.bus[self.references]].astype(np.uint32)
 
     @property
@@ -125,7 +126,7 @@ class Problem:
         return len(self.controls.free)
 
     def state(self, outage: str | None) -> State:
-        return self.intact if outage is None else self._after(outage)
+        return self.intact if outage is None else self.tightened.get(outage) or self._after(outage)
 
     def topology(self, outage: str | None) -> Topology:
         return self._all.topologies[outage]
@@ -193,7 +194,7 @@ class Problem:
         *,
         outages: Iterable[str] | None = None,
         controls: Controls | None = None,
-        intact_limits: Limits | None = None,
+        limits: Mapping[str | None, Limits] = {},
         start: Floats | None = None,
         discounted: Iterable[str] = (),
         fuel: FuelCost | None = None,
@@ -202,9 +203,17 @@ class Problem:
         other = copy(self)
         other.outages = self.outages if outages is None else tuple(outages)
         other.controls = controls or self.controls
-        other.intact = replace(self.intact, limits=intact_limits or self.intact.limits)
+        other.intact = replace(self.intact, limits=limits.get(None, self.intact.limits))
+        changed = {name: replace(self.state(name), limits=limits[name]) for name in limits if name}
+        other.tightened = {**self.tightened, **changed}
         other.start = self.start if start is None else start
         other.discounted, other.fuel = self.discounted.union(discounted), fuel or self.fuel
+        return other
+
+    def releasing(self) -> "Problem":
+        """Units give up their voltage at a reactive limit in every state."""
+        other = copy(self)
+        other.intact, other._after = self.intact.releasing(), lambda o: self.state(o).releasing()
         return other
 
     def pinned(self, columns: Ints, values: Floats) -> "Problem":

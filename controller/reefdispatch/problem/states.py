@@ -1,6 +1,6 @@
 """The intact grid and the grid after each outage, and how the settings enter them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -68,6 +68,10 @@ class State:
         return self.circuit.solve(
             self.inputs, self.limits, shared, wanted, start, warm=True, tolerance_pu=tolerance_pu
         )
+
+    def releasing(self) -> "State":
+        """The same, where a unit at a reactive limit gives up its voltage, as in a real plant."""
+        return replace(self, limits=self.limits._replace(release_voltage=True))
 
     def measure(self, settings: Floats, start: Floats | None) -> Floats | None:
         """Every measurement for one row, to full accuracy. None if there is no solution."""

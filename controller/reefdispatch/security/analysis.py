@@ -18,7 +18,7 @@ _RANGE_TOLERANCE = 1e-4  # Of a unit's largest limit.
 class Analysis:
     """A unit with no setpoint has stopped. What one that is out should give falls to the others.
 
-    In a `running` plant, a unit at a reactive limit of the intact grid lets go of its voltage.
+    With `releasing`, a unit at a reactive limit gives up its voltage, and breaks no limit by that.
     """
 
     def __init__(
@@ -27,7 +27,7 @@ class Analysis:
         conditions: Forecast,
         setpoints: Setpoints | None,
         *,
-        running: bool = False,
+        releasing: bool = False,
     ) -> None:
         """With no `setpoints`, those of the grid file."""
         units = scenario.grid.units
@@ -35,10 +35,7 @@ class Analysis:
         stopped = [name for name in units.ids if name not in ordered]
         out = {"out_of_service": sorted({*conditions.out_of_service, *stopped})}
         problem = Problem(scenario, conditions.model_copy(update=out), seed=0)
-        if running:
-            problem = problem.variant(
-                intact_limits=problem.intact.limits._replace(release_voltage=True)
-            )
+        problem = problem.releasing() if releasing else problem
         columns = problem.columns
         settings = columns.read(setpoints) if setpoints else columns.as_in_grid_file()
         is_ordered = units.in_service & np.isin(units.ids, stopped, invert=True)

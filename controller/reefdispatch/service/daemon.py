@@ -160,8 +160,6 @@ class Daemon:
                 self._publish(action)
             case actions.PublishVerdict(message):
                 self._link.publish(messages.SECURITY, message)
-            case actions.Resubscribe(topic):
-                self._link.replay(topic)
             case actions.Log(level, text, fields):
                 log.log(logging.getLevelNamesMapping()[level.upper()], text, extra=fields)
         return []
