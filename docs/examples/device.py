@@ -62,4 +62,5 @@ while True:
     due = max(begun, key=lambda one: one["revision"], default=None)
     if due != applied:
         applied = due
-        print(f"apply {json.dumps(due)}" if due else "expired: go to local control", flush=True)
+        verb = "withdrawn" if due and due.get("withdrawn") else "apply"
+        print(f"{verb} {json.dumps(due)}" if due else "expired: go to local control", flush=True)

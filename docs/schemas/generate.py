@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter
 
 from reefdispatch.contract import messages
+from reefdispatch.contract.assessment import AssessmentReport
 from reefdispatch.contract.conditions import Conditions
 from reefdispatch.contract.dispatch import NotedDispatch
 from reefdispatch.contract.scenario import ScenarioFile
@@ -61,7 +62,11 @@ CHANNELS = {
 
 def documents() -> dict[str, str]:
     """The text of each file, by its name."""
-    models = PAYLOADS | {"dispatch": NotedDispatch, "scenario": ScenarioFile}
+    models = PAYLOADS | {
+        "assessment": AssessmentReport,
+        "dispatch": NotedDispatch,
+        "scenario": ScenarioFile,
+    }
     schemas = {
         name: {"$schema": DIALECT, **TypeAdapter(model).json_schema()}
         for name, model in models.items()

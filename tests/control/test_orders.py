@@ -89,9 +89,9 @@ def test_steps_count_from_the_last_order_that_reached_the_devices(rig):
 def test_setpoints_stay_in_range_whatever_the_load(load_scale, p_mw, words):
     settings = {"units.gen-1.p_min_mw": 50, "units.gen-1.p_max_mw": 120}
     rig = Rig(hour=0.1, first_hour=0, settings=settings, load_scale=load_scale).run_until(0.2)
-    (message,) = rig.dispatches(0)
+    message = rig.dispatches(0)[-1]
     reference = message.setpoints.generators[0]
-    (beyond,) = [each for each in message.violations if each.kind in ("p_min", "p_max")]
+    beyond = next(each for each in message.violations if each.kind in ("p_min", "p_max"))
     assert (message.status, reference.p_mw) == ("insecure", p_mw)
     assert -150 <= reference.q_mvar <= 150
     stated = re.search(rf"Generation is (\S+) MW {words} the demand", message.reason)

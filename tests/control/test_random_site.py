@@ -4,11 +4,11 @@ import pytest
 
 from reefdispatch.control import reports
 from reefdispatch.control.orders import Orders
-from reefdispatch.control.plant import PlantImage
 from reefdispatch.control.salvage import Salvaged, salvage
 from reefdispatch.control.verdict import LiveVerdict
 from tests.control.oracle import Broken
 from tests.control.random_site import FAULTS, RandomSite
+from tests.control.rig import Rig
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -25,8 +25,16 @@ def drop_a_message_for_one_bad_value(patch):
     patch.setattr(reports, "salvage", whole_or_nothing)
 
 
-def store_a_trip_only_with_a_dispatch(patch):
-    patch.setattr(PlantImage, "_record_now", lambda *_, **__: None)
+def lose_what_is_sent_while_it_is_away(patch):
+    start = Rig.start
+
+    def with_a_clean_session(rig, settings):
+        for event in rig._session:
+            rig.site.before(event)
+        rig._session.clear()
+        start(rig, settings)
+
+    patch.setattr(Rig, "start", with_a_clean_session)
 
 
 def give_each_revision_a_whole_allowance(patch):
@@ -52,7 +60,7 @@ def decide_the_verdict_once(patch):
     ("put_back", "fault", "rule"),
     [
         (drop_a_message_for_one_bad_value, "trip_with_bad_value", "verdict"),
-        (store_a_trip_only_with_a_dispatch, "trip_during_restart", "verdict"),
+        (lose_what_is_sent_while_it_is_away, "trip_during_restart", "verdict"),
         (give_each_revision_a_whole_allowance, "load_jump", "ramp or step"),
         (decide_the_verdict_once, "load_jump", "verdict"),
     ],

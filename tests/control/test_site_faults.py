@@ -89,7 +89,7 @@ def test_clock_messages_that_were_overtaken_are_refused():
 def test_a_new_run_of_the_clock_has_new_dispatches_and_none_of_the_old_readings():
     rig = Rig(out_of_service=["gen-2"]).run_until(0.9)
     (old,) = rig.dispatches(1)
-    rig.new_clock(0.4)
+    rig.new_clock(0.3)
     rig.report()
     (new,) = rig.run_until(0.6).dispatches(1)
     assert (new.status, new.revision) == ("secure", 0)

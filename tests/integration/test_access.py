@@ -1,5 +1,6 @@
 """Logins, TLS and the shipped ACL, against Mosquitto."""
 
+import json
 import subprocess
 from contextlib import ExitStack, contextmanager
 
@@ -89,6 +90,22 @@ def test_a_user_whom_the_acl_silences_is_told_so(shipped, monkeypatch):
     user, password = login("viewer")
     with started_link(broker=shipped.url, username=user, password=password) as link:
         assert "check its ACL" in wait_for(lambda: link.problem)
+
+
+def test_setpoints_that_the_acl_denies_are_not_delivered(processes):
+    acl = processes.folder / "acl"
+    topics = ("clock", "conditions", "security", "status/#", "devices/#")
+    acl.write_text("".join(f"topic readwrite reefdispatch/default/{each}\n" for each in topics))
+    with Site(
+        processes, Mosquitto(processes, f"allow_anonymous true\nacl_file {acl}").start()
+    ) as site:
+        site.start_controller()
+        site.begin(hour=0.1, first_hour=0)
+        site.wait_for_problem("on reefdispatch/default/setpoints")
+        status = json.loads(site.get("/status.json")[1])
+        assert (status["state"], status["totals"]["savings_dollars"]) == ("undelivered", {})
+        assert site.messages("security")[-1]["state"] == "unknown"
+        assert [past.delivered_id for past in site.intervals()] == [None]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -9,6 +9,7 @@ from reefdispatch.scenario.load import load_scenario
 from reefsim.backtest import stretch
 from reefsim.backtest.driver import Driver
 from reefsim.script import read_script
+from tests.released.test_releases import losses
 from tests.service.samples import HOUR, TINY, at
 from tests.support.site import Site, scrape
 from tests.support.waiting import wait_for
@@ -67,7 +68,7 @@ def backtest(file, monkeypatch):
 def essence(entry):
     """All but what depends on the wall clock."""
     timed = {"id": True, "issued_at": True, "clock_run": True, "solver": {"seconds", "stages"}}
-    return entry.message.model_dump(exclude=timed), entry.request.model_dump(exclude={"budget_s"})
+    return [entry.message.model_dump(exclude=timed), entry.request.model_dump(exclude={"budget_s"})]
 
 
 def set_clock(site, time):
@@ -109,7 +110,8 @@ def test_the_daemon_decides_what_the_backtest_did(processes, mosquitto, monkeypa
                 message = event.message
                 hour = (message.interval_start - at(0)) / HOUR
                 ids[message.id] = site.delivered(hour, message.revision)["id"]
-                assert essence(site.journal.entry(ids[message.id])) == essence(event)
+                ours, theirs = essence(site.journal.entry(ids[message.id])), essence(event)
+                assert losses(ours, theirs) + losses(theirs, ours) == []
                 triggers.append(message.trigger_reason)
 
         assert sum(len(past.entries) for past in site.intervals()) == len(triggers)

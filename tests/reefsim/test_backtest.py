@@ -35,7 +35,19 @@ def backtest(scenario):
     return [hour for each in results for hour in each.intervals], summarise(scenario, results, 0)
 
 
-def test_a_dispatch_cannot_know_its_own_hours_weather(tmp_path):
+@pytest.fixture
+def no_revision_for_the_verdict(monkeypatch):
+    """The cheap reference runs at its limit, so any shortfall would bring one."""
+    monkeypatch.setattr("reefdispatch.control.redispatch.insecure_in_force", lambda *_: None)
+
+
+def test_a_limit_that_the_weather_breaks_is_mended_within_the_hour(tmp_path):
+    hours, _ = backtest(replayed(tmp_path, [(1, 50, 50), (1, 50, 5)]))
+    assert (hours[1].realised.violations, hours[1].redispatches) == (["p_max"], 1)
+    assert hours[1].output_mw["gen-1"] <= 150.01
+
+
+def test_a_dispatch_cannot_know_its_own_hours_weather(tmp_path, no_revision_for_the_verdict):
     steady, _ = backtest(replayed(tmp_path, [(1, 50, 50)] * 3))
     calm, _ = backtest(replayed(tmp_path, [(1, 50, 50), (1, 50, 5), (1, 50, 50)]))
     assert calm[1].expected_cost_per_hour == steady[1].expected_cost_per_hour
@@ -44,7 +56,9 @@ def test_a_dispatch_cannot_know_its_own_hours_weather(tmp_path):
     assert calm[2].expected_cost_per_hour != steady[2].expected_cost_per_hour
 
 
-def test_a_redispatch_takes_effect_only_after_the_response_time(tmp_path):
+def test_a_redispatch_takes_effect_only_after_the_response_time(
+    tmp_path, no_revision_for_the_verdict
+):
     trip = "\n[[simulator.trips]]\nid = 'gen-2'\nafter_hours = 1.1\nhours = 1.5"
     costs = []
     for minutes in (6, 12, 18):
@@ -60,14 +74,18 @@ def test_a_redispatch_takes_effect_only_after_the_response_time(tmp_path):
         assert middle == pytest.approx((early + late) / 2)
 
 
-def test_a_large_deviation_is_dispatched_again_unless_operation_is_off(tmp_path):
+def test_a_large_deviation_is_dispatched_again_unless_operation_is_off(
+    tmp_path, no_revision_for_the_verdict
+):
     rows, rule = [(1, 80, 80)] * 2 + [(1, 80, 0)], "[operation]\nredispatch_deviation_mw = 30\n"
     hours, _ = backtest(replayed(tmp_path, rows, rule))
     assert [hour.redispatches for hour in hours] == [0, 0, 1]
     assert backtest(replayed(tmp_path, rows, rule + "enabled = false"))[1].redispatches == 0
 
 
-def test_cut_off_load_and_a_blackout_are_never_hidden_in_the_totals(tmp_path):
+def test_cut_off_load_and_a_blackout_are_never_hidden_in_the_totals(
+    tmp_path, no_revision_for_the_verdict
+):
     trips = [("branch-6", 1), *((f"gen-{n}", 3.95) for n in (1, 2, 3, 4))]
     script = "".join(
         f"[[simulator.trips]]\nid = '{name}'\nafter_hours = {at}\nhours = 1\n" for name, at in trips

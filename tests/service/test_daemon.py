@@ -58,7 +58,7 @@ def test_errors_in_a_cycle_and_in_a_fallback_are_logged_and_outlived(run, monkey
     _, thread, recorder = run
 
     def fail_once(owner, name):
-        def fail(*_):
+        def fail(*_, **__):
             monkeypatch.setattr(owner, name, working)
             raise RuntimeError(name)
 

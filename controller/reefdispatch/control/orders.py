@@ -100,7 +100,9 @@ class Orders:
             planned = entry.request.forecast
             start = planned.last_output_mw | planned.positions
             travelled = _add_moves(planned.travelled, start, places_in(message.setpoints))
-        times = message.interval_start, message.issued_at, self._connected_at
+        # Not even the reading that called for it, where no time passes in between.
+        sent_at = message.issued_at and message.issued_at + datetime.resolution
+        times = message.interval_start, sent_at, self._connected_at
         return Order(
             id=message.id,
             clock_run=message.clock_run,
