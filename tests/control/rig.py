@@ -272,7 +272,7 @@ class Rig:
             self.retained[action.topic] = message
             self.shares |= action.shares
             self.published.append(Published(action.topic, message, self.hour))
-            self._post(events.Delivered(action.entry))
+            self._post(events.Delivered(action.entry, action.topic))
 
 
 def unit_ids(message):

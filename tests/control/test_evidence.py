@@ -3,7 +3,7 @@
 import pytest
 
 from reefdispatch.contract.refusal import Refusal
-from reefdispatch.control import events
+from reefdispatch.control import actions, events
 from tests.control.rig import SECOND, Rig, unit_ids
 from tests.service.samples import at, outcome, reading
 
@@ -120,7 +120,7 @@ def test_a_trip_that_cannot_be_placed_in_time_is_acted_on_and_doubted(rig, stamp
     assert "gen-2" not in running(rig)
     assert (rig.verdict.state, rig.verdict.reason) == (
         "unknown",
-        "the trip of gen-2 cannot be placed in time",
+        "the trip of gen-2 cannot be placed in time, so the whole list is needed again",
     )
     assert settled(rig.say(out_of_service=["gen-2"])).verdict.state == "secure"
 
@@ -222,4 +222,42 @@ def test_a_chattering_contact_is_held_out_and_blocks_no_trip(rig, toggles):
 
 def test_a_message_that_is_refused_for_its_time_is_doubted_until_the_next(rig):
     assert "400 s ahead" in settled(rig.say(**reading(at(0.2 + 400 * SECOND)))).verdict.reason
-    assert settled(rig.say(load_scale=0.8)).verdict.state == "secure"
+    assert settled(rig.say(units={"gen-3": {"available_mw": 23}})).verdict.state == "unknown"
+    loads = {"load-2": {"p_mw": 48}, "load-4": {"p_mw": 80}}
+    assert settled(rig.say(loads=loads)).verdict.state == "secure"
+
+
+@pytest.mark.parametrize(
+    ("content", "state"),
+    [
+        ({"loads": {"load-4": "unavailable"}}, "unknown"),
+        ({"loads": "?"}, "unknown"),
+        ({"loads": "?", "load_scale": 0.8}, "secure"),
+        ({"units": {"gen-3": "?"}}, "unknown"),
+        ({"units": []}, "unknown"),
+        ({"units": {"gen-2": None}, "positions": {"branch-5": None}, "loads": None}, "secure"),
+    ],
+)
+def test_a_refused_table_is_doubted_unless_it_is_null(rig, content, state):
+    assert settled(rig.say(**content)).verdict.state == state
+
+
+def test_a_unit_that_is_starting_is_not_suspect(rig):
+    settled(settled(rig.say(out_of_service=["gen-2"])).say(out_of_service=[]))
+    assert settled(rig.say(units={"gen-2": {"output_mw": 0}})).verdict.state == "secure"
+
+
+def test_changes_that_waited_on_the_broker_are_no_chatter(rig):
+    rig.kill()
+    for hour in range(4):
+        rig.run_until(1 + hour).say(out_of_service=[] if hour % 2 else ["gen-2"])
+    rig.report()
+    rig.start()
+    assert ("gen-2" in running(rig), rig.verdict.state) == (True, "secure")
+
+
+def test_a_flickering_sensor_costs_few_records(rig):
+    before = len(rig.asked(actions.Record))
+    for number in range(100):
+        settled(rig.say(units={"gen-3": {"wind_speed_m_s": 9 if number % 2 else "?"}}), 0.1)
+    assert len(rig.asked(actions.Record)) - before <= 2

@@ -95,7 +95,7 @@ def test_setpoints_stay_in_range_whatever_the_load(load_scale, p_mw, words):
     assert (message.status, reference.p_mw) == ("insecure", p_mw)
     assert -150 <= reference.q_mvar <= 150
     stated = re.search(rf"Generation is (\S+) MW {words} the demand", message.reason)
-    assert float(stated[1]) == pytest.approx(abs(beyond.value - p_mw), abs=0.05)
+    assert float(stated[1]) == pytest.approx(abs(beyond.value - p_mw), rel=0.005)
     assert rig.run_until(0.9).entry(1).request.forecast.last_output_mw["gen-1"] == p_mw
 
 
@@ -165,3 +165,11 @@ def test_ramps_count_from_the_meters_unless_an_order_has_come_since(rig):
     assert sets_out_from() == metered
     revised = settled(rig.say(load_scale=1.0)).dispatches(1)[-1]
     assert sets_out_from() == (gen_2(revised), tap(revised))
+
+
+def test_orders_that_were_sent_count_although_no_echo_came(rig):
+    rig.passes_on = False
+    for scale in (0.5, 1.3):
+        settled(rig.say(load_scale=scale)).tell(events.NotPublished("setpoints"))
+    sent = [gen_2(entry.message) for entry in rig.intervals[1].entries]
+    assert (len(sent), sum(abs(b - a) for a, b in pairwise(sent)) <= 20.01) == (3, True)

@@ -121,7 +121,7 @@ def test_algorithms_are_compared_once_a_dispatch_is_delivered():
     rig = Rig(settings=BASELINES)
     rig.passes_on = False
     assert not rig.run_until(0.6).asked(actions.SolveBaseline)
-    rig.tell(events.Delivered(rig.entry(1)))
+    rig.tell(events.Delivered(rig.entry(1), "setpoints"))
     savings = rig.run_until(0.7).intervals[0].savings
     assert [saving.baseline for saving in savings] == ["merit_order", "pso", "ce"]
     assert rig.status.totals.savings_dollars == {s.baseline: s.dollars_per_hour for s in savings}

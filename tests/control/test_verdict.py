@@ -126,6 +126,9 @@ def test_a_limit_that_the_plant_reports_broken_counts_under_its_own_revision(rig
     assert plant_reports().reason == "the plant reports a broken limit: vm_min at bus-4"
     assert len(settled(rig).dispatches(0)) == 2
     assert plant_reports().state == "secure"
+    report = outcome(at(1), rig.run_until(1.1).entry(1).message.id).model_dump(mode="json")
+    rig.tell(events.Received("outcome", report | {"violations": [LOW_VOLTAGE]}))
+    assert settled(rig, 0.5).verdict.state == "insecure"
 
 
 def test_a_missed_confidence_shows():
@@ -134,7 +137,7 @@ def test_a_missed_confidence_shows():
     rig.tamper = lambda action, event: [altered(event, risk=risk)]
     verdict = rig.run_until(0.2).verdict
     assert (verdict.state, verdict.risk.achieved) == ("secure", 0.8)
-    assert "80.0%, short of the 99.0%" in verdict.reason
+    assert "80.00%, short of the 99.00%" in verdict.reason
 
 
 def test_without_a_dispatch_in_force_and_on_stopping_it_is_unknown(rig):
@@ -142,3 +145,48 @@ def test_without_a_dispatch_in_force_and_on_stopping_it_is_unknown(rig):
     assert rig.run_with_readings(1 + SECOND).verdict.reason == "no dispatch is in force"
     rig.tell(events.Stopping())
     assert (rig.verdict.state, rig.verdict.reason) == ("unknown", "the controller has stopped")
+
+
+def test_a_reading_from_just_before_the_hour_goes_before_an_old_forecast(rig):
+    rig.say(forecasts=[{"interval_start": at(1), "load_scale": 0.8}])
+    rig.run_until(1 - SECOND / 2).say(load_scale=1.1)
+    assert rig.run_until(1.01).verdict.state == "insecure"
+    assert rig.run_until(1.02).verdict.state == "secure"
+    assert rig.entry(1).request.forecast.load_p_mw == pytest.approx([66, 110])
+
+
+@pytest.mark.parametrize("hour", [0.3, 0.95])
+def test_a_clock_that_is_a_little_fast_hides_no_reading(rig, hour):
+    rig.run_until(hour).solve_s = None
+    settled(rig.say(time=at(hour + 300 * SECOND), load_scale=1.1))
+    assert rig.verdict.state == "insecure"
+    assert settled(rig.say(load_scale=0.8)).verdict.state == "secure"
+
+
+@pytest.mark.parametrize(
+    ("changes", "state"),
+    [
+        ({"converged": False}, "unknown"),
+        ({"violations": [LOW_VOLTAGE | {"value": None}]}, "unknown"),
+        ({"grid": {"vm_pu": {"bus-4": 0.8}, "flow_mva": {}, "loading_percent": {}}}, "insecure"),
+        ({"grid": {"vm_pu": {}, "flow_mva": {}, "loading_percent": {"branch-1": 175}}}, "insecure"),
+        ({"grid": {"vm_pu": {"bus-1": 1.061}, "flow_mva": {}, "loading_percent": {}}}, "secure"),
+        ({"units": {"gen-1": {"p_mw": 120, "q_mvar": 0}}}, "insecure"),
+    ],
+)
+def test_what_the_plant_measures_goes_before_the_model(rig, changes, state):
+    report = outcome(at(0), rig.entry(0).message.id, time=rig.time).model_dump(mode="json")
+    rig.tell(events.Received("outcome", report | changes))
+    assert settled(rig, 0.5).status.security.state == state
+
+
+def test_a_bank_that_returns_is_checked_where_its_withdrawal_left_it(rig):
+    settled(rig.say(out_of_service=["shunt-4"]))
+    settled(rig.say(out_of_service=[]), 0.5)
+    assert rig.asked(actions.Assess)[-1].setpoints.shunts[0].step == 0
+
+
+def test_an_order_for_a_shorter_interval_does_not_displace_the_one_in_force():
+    rig = Rig(hour=0.1, first_hour=None, settings={"interval_minutes": 15}).run_until(0.4)
+    rig.start()
+    assert rig.run_until(0.6).verdict.dispatch_id == rig.entry(0).message.id

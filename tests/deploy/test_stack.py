@@ -60,6 +60,7 @@ def report_past_hours(stack, controller):
     for time in (now - 3 * HOUR, now - 2 * HOUR, now - HOUR):
         set_clock(stack, time, run="past", first_interval=now + 9 * HOUR)
         stack.plant.publish("conditions", world.conditions(time))
+    stack.plant.publish("conditions", {"time": time, "loads": None})  # For a refusal's series.
     controller.wait_for(lambda: "forecast_error_mw gen-2" in metrics(stack.http_port), "a score")
 
 

@@ -111,11 +111,12 @@ def test_one_that_is_out_stays_where_it_is_and_binds_nothing(tmp_path):
         scenario = substation(tmp_path, limit)
         dispatch = operate(scenario, standing_at(scenario, -8, 7), out_of_service=["branch-2"])
         assert dispatch.status == "secure"
-        assert positions(dispatch)[0] <= -6
-        assert positions(dispatch)[1] == 7
+        (position,) = positions(dispatch)
+        assert position <= -6
     problem = problem_in(scenario, out_of_service=["branch-2"], positions={"branch-2": 7})
     for controls in problem.controls, problem.after(10).controls:
         assert controls.free_stepped.tolist() == [problem.columns.tap[0]]
+        assert controls.lower[problem.columns.tap[1]] == 7
 
 
 def test_three_winding_transformers_with_other_neutral_positions_are_in_parallel():

@@ -21,6 +21,7 @@ import math
 from collections import deque
 from datetime import timedelta
 
+from reefdispatch.contract import messages
 from reefdispatch.contract.clock import Clock
 from reefdispatch.contract.messages import ClockMessage
 from reefdispatch.contract.refusal import Refusal
@@ -170,9 +171,11 @@ class Controller:
             case events.Seen(message) if moment:
                 self._intervals.note_seen(message)
                 orders.note_passed_on(message, moment)
-            case events.Delivered(entry) if moment:
+            case events.Delivered(entry, topic) if moment:
                 orders.note_passed_on(entry.message, moment)
-                if self._intervals.deliver(entry.message, moment.time, now.wall):
+                if topic == messages.SETPOINTS and self._intervals.deliver(
+                    entry.message, moment.time, now.wall
+                ):
                     self._baselines.compare_with(entry)
             case events.SolverReady("dispatch"):
                 self._dispatching.solver.note_ready()

@@ -7,14 +7,14 @@ from reefdispatch.contract.refusal import Refusal
 from reefdispatch.control.records import Doubt
 from reefdispatch.forecast.sensors import element_of
 
-TIME = "time"  # Stands for every sensor of a message that was refused for its time.
+OUTCOME = "outcome"  # Counts as a sensor of the plant's broken limits.
 _SUSPECT_S = 86_400.0  # Any other doubt lapses once the reading would be stale.
 _NOT_WEATHER = ("output_mw", "p_mw", "q_mvar", "position")
 
 
 class Doubts:
     def __init__(self, stored: dict[str, Doubt], sensors: Collection[str], stale_s: float) -> None:
-        self._sensors = {*sensors, TIME}
+        self._sensors = {*sensors, OUTCOME}
         self._stale_s = stale_s
         self.by_sensor = {name: doubt for name, doubt in stored.items() if name in self._sensors}
 
@@ -34,7 +34,7 @@ class Doubts:
             doubts = {
                 sensor: doubt
                 for sensor, doubt in doubts.items()
-                if not (sensor == TIME or (_subject(sensor) in settled and doubt.time_s <= time_s))
+                if not (_subject(sensor) in settled and doubt.time_s <= time_s)
             }
         self.by_sensor = doubts
 

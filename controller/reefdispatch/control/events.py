@@ -73,6 +73,7 @@ class Delivered:
     """The broker has passed on a `Publish`."""
 
     entry: Entry
+    topic: str
 
 
 @dataclass(frozen=True)

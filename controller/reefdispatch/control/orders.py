@@ -7,6 +7,7 @@ was for. So ramps and step limits hold through revisions, restarts, edits and lo
 from collections.abc import Mapping
 from datetime import datetime
 
+from reefdispatch.contract.clock import interval_start
 from reefdispatch.contract.dispatch import Setpoints
 from reefdispatch.contract.messages import SetpointsMessage
 from reefdispatch.control.clock import Moment
@@ -14,6 +15,7 @@ from reefdispatch.control.interval_log import IntervalLog
 from reefdispatch.control.records import Entry, Order
 from reefdispatch.scenario.model import Scenario
 
+SETTLING_INTERVALS = 0.25  # For a device to reach its setpoint, unless its ramp needs longer.
 _ROUNDING = 1e-6
 
 
@@ -34,7 +36,7 @@ class Orders:
 
     @property
     def expected(self) -> Order | None:
-        """The same, once what is on its way has arrived."""
+        """The same, if all that was sent has arrived. Shares may, where the whole is denied."""
         return self._sent or self.followed
 
     def in_force(self, start: datetime) -> Order | None:
@@ -45,6 +47,8 @@ class Orders:
         if any(o and o.clock_run != moment.clock.run for o in (memory.followed, memory.held)):
             self._intervals.remember(followed=None, held=None)
             self._sent = None
+        elif memory.held and not _is_on_the_beat(memory.held.interval_start, moment):
+            self._intervals.remember(held=None)
         elif (held := memory.held) and held.interval_start <= moment.time:
             self._intervals.remember(followed=self._taken_up(held, memory.followed), held=None)
             self._sent = None
@@ -56,9 +60,6 @@ class Orders:
         """Of the interval under way."""
         if not _outranks(self.expected, entry.message):
             self._sent = self._taken_up(self._order(entry.message, entry), self.expected)
-
-    def note_not_passed_on(self) -> None:
-        self._sent = None
 
     def note_passed_on(self, message: SetpointsMessage, moment: Moment) -> None:
         start, memory = message.interval_start, self._intervals.memory
@@ -89,8 +90,10 @@ class Orders:
     def _is_news(self, message: SetpointsMessage, moment: Moment) -> bool:
         """Even an expired order tells where taps were left, if nothing later is known."""
         followed = self.followed
-        if followed is None or followed.interval_start < message.interval_start:
+        if followed is None:
             return True
+        if followed.interval_start < message.interval_start:
+            return _is_on_the_beat(message.interval_start, moment)
         return message.interval_start == moment.under_way and not _outranks(followed, message)
 
     def _order(self, message: SetpointsMessage, entry: Entry | None) -> Order:
@@ -141,6 +144,11 @@ def places_in(setpoints: Setpoints) -> dict[str, float]:
         | {tap.id: float(tap.position) for tap in setpoints.taps}
         | {shunt.id: float(shunt.step) for shunt in setpoints.shunts}
     )
+
+
+def _is_on_the_beat(start: datetime, moment: Moment) -> bool:
+    """It is not, if it was made for intervals of another length."""
+    return interval_start(start, moment.interval) == start
 
 
 def _travelled_in(order: Order | None, start: datetime) -> dict[str, float]:

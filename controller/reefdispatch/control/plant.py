@@ -10,16 +10,22 @@ from reefdispatch.contract.messages import Outcome
 from reefdispatch.contract.refusal import Refusal
 from reefdispatch.control.actions import Outbox
 from reefdispatch.control.clock import Moment
-from reefdispatch.control.doubts import TIME, Doubts
+from reefdispatch.control.doubts import OUTCOME, Doubts
+from reefdispatch.control.flaws import doubted_by, refusals_of
 from reefdispatch.control.interval_log import RECENT_INTERVALS, IntervalLog
 from reefdispatch.control.orders import Orders
-from reefdispatch.control.salvage import Place, describe
+from reefdispatch.control.salvage import Flaw, Place, describe
 from reefdispatch.control.suspects import Suspects
 from reefdispatch.control.topology import FIELD, TopologyTracker
 from reefdispatch.errors import InputError
 from reefdispatch.forecast import Forecaster
 from reefdispatch.forecast.log import FaultReason
-from reefdispatch.forecast.sensors import sensor_at, values_in, values_in_outcome
+from reefdispatch.forecast.sensors import (
+    LOAD_SCALE,
+    sensor_name,
+    values_in,
+    values_in_outcome,
+)
 from reefdispatch.scenario.model import Scenario
 
 LONGEST_WAIT_S = 2.0
@@ -38,9 +44,11 @@ class PlantImage:
         self.orders = Orders(scenario, intervals)
         self.changes = 0  # Rises with whatever may have changed the picture.
         self.moved_at: datetime | None = None  # When it last took up setpoints in mid-interval.
-        self._outdated: frozenset[Violation] = frozenset()  # Reported under an earlier revision.
+        self._outdated: set[tuple[datetime, Violation]] = set()  # Of an earlier revision.
         self._suspects = Suspects(scenario, forecaster, self.topology)
         self._interval = scenario.interval
+        self._renewables = [unit.id for unit in scenario.renewables]
+        self._load_sensors = {sensor_name(name, "p_mw") for name in scenario.grid.loads.ids}
         self._intervals = intervals
         self._outbox = outbox
         self._clock_run = memory.forecaster_clock_run
@@ -57,12 +65,12 @@ class PlantImage:
         self._pass_on_topology(moment)
 
     def take_conditions(
-        self, conditions: Conditions, flaws: Mapping[Place, str], moment: Moment
+        self, conditions: Conditions, flaws: Mapping[Place, Flaw], moment: Moment
     ) -> list[Refusal]:
         """Returns whatever is refused, as does `take_outcome`. The `flaws` were cut out before."""
         forecaster, now, time = self.forecaster, moment.time, conditions.time
-        refusals = [self._flaw(place, why) for place, why in flaws.items()]
-        gap = next((describe(at, why) for at, why in flaws.items() if at[0] == FIELD), None)
+        refusals = refusals_of(flaws, forecaster.sensors)
+        gap = next((describe(at, flaw) for at, flaw in flaws.items() if at[0] == FIELD), None)
         if conditions.out_of_service is not None or gap:
             refusals += self._take_list(conditions.out_of_service or [], time, moment, gap)
 
@@ -74,12 +82,15 @@ class PlantImage:
             refusals += self._suspects.contradicted_outputs(values, time, order)
         refusals += forecaster.observe(conditions, now, _by_sensor(refusals))
         if is_ahead:
-            if values:
-                self.doubt_readings("future", refusals[-1].detail, moment)
+            self.doubt_readings(conditions, refusals[-1].detail, moment)
             return refusals
         if is_current:
             refusals += self._suspects.idle_renewables(values, time, order, now)
-        self._note_doubts(time, values, refusals, moment)
+        doubted = [each for each in refusals if each.reason != "invalid"]
+        doubted += (
+            each for each in doubted_by(flaws, self._renewables) if each.sensor not in values
+        )
+        self._note_doubts(min(time, now), values, doubted, moment)
         if (now - time).total_seconds() <= forecaster.stale_s:
             self._expected_since_s = None
         return refusals
@@ -92,11 +103,14 @@ class PlantImage:
         gap = None if ids == names else f"a list was lost, since {cause}"
         return self._take_list(ids, None, moment, gap)
 
-    def doubt_readings(self, reason: str, detail: str | None, moment: Moment) -> None:
-        """All those of one message were refused."""
-        self._note_doubts(moment.time, {}, [Refusal(reason, TIME, detail)], moment)
+    def doubt_readings(self, conditions: Conditions, cause: str | None, moment: Moment) -> None:
+        """The message was refused whole."""
+        doubted = [Refusal("unusable", sensor, cause) for sensor, _ in values_in(conditions)]
+        self._note_doubts(moment.time, {}, doubted, moment)
 
-    def take_outcome(self, outcome: Outcome, moment: Moment) -> list[Refusal]:
+    def take_outcome(
+        self, outcome: Outcome, moment: Moment, *, is_whole: bool = True
+    ) -> list[Refusal]:
         now, start = moment.time, outcome.interval_start
         if self.forecaster.is_ahead(max(outcome.time, start), now):
             return [Refusal("future")]
@@ -109,16 +123,21 @@ class PlantImage:
         if order and order.id == outcome.dispatch_id:
             refusals += self._suspects.contradicted_outputs(values, outcome.time, order)
         refusals += self.forecaster.learn(outcome, _by_sensor(refusals))
-        self._note_doubts(outcome.time, values, refusals, moment)
+        gap = None if is_whole else "a violation in it cannot be read"
+        if not (outcome.converged or outcome.violations):
+            gap = "the plant's power flow has no solution"
+        doubted = refusals + [Refusal("unusable", OUTCOME, gap)] * bool(gap)
+        self._note_doubts(min(outcome.time, now), values | {OUTCOME: 0.0}, doubted, moment)
         before = self._intervals.get(start).outcome
         if before and before.time < outcome.time and before.dispatch_id != outcome.dispatch_id:
-            self.moved_at, self._outdated = min(outcome.time, now), frozenset(before.violations)
+            self.moved_at = min(outcome.time, now)
+            self._outdated = {(start, violation) for violation in before.violations}
         self._intervals.add_outcome(outcome)
         return refusals
 
     def reported_violations(self, outcome: Outcome) -> list[Violation]:
         """Under its own dispatch. An outcome also lists those of the revisions before."""
-        return [violation for violation in outcome.violations if violation not in self._outdated]
+        return [v for v in outcome.violations if (outcome.interval_start, v) not in self._outdated]
 
     def follow(self, clock_run: str | None, *, was_set_back: bool) -> None:
         """Readings hold only on the clock that they were taken on. What was learnt stays."""
@@ -184,17 +203,14 @@ class PlantImage:
             latest = self.forecaster.latest(sensor, time, moment.under_way)
             return latest is not None and latest.time_s > time.timestamp()
 
-        good = (values.keys() & self.forecaster.sensors) - {each.sensor for each in refusals}
+        good = values.keys() - {each.sensor for each in refusals}
+        if self._load_sensors <= good:
+            good.add(LOAD_SCALE)
         newest = [each for each in refusals if each.sensor and not is_superseded(each.sensor)]
         self.doubts.note(time.timestamp(), moment.time.timestamp(), good, newest)
-        if self.doubts.by_sensor.keys() != self._intervals.memory.doubts.keys():
+        if self.doubts.by_sensor.keys() - self._intervals.memory.doubts.keys():  # An end can wait.
             self._record_now(doubts=self.doubts.by_sensor)
         self.changes += 1
-
-    def _flaw(self, place: Place, why: str) -> Refusal:
-        if (sensor := sensor_at(place)) in self.forecaster.sensors:
-            return Refusal("invalid", sensor, why)
-        return Refusal("invalid", str(place[0]), describe(place, why))
 
 
 def _by_sensor(refusals: list[Refusal]) -> dict[str, FaultReason]:

@@ -6,9 +6,12 @@ from datetime import datetime
 
 import numpy as np
 
-from reefdispatch.contract.dispatch import Setpoints
+from reefdispatch.contract.dispatch import Setpoints, ShuntSetpoint, TapSetpoint, Violation
+from reefdispatch.contract.messages import Outcome
 from reefdispatch.contract.request import Forecast
+from reefdispatch.control import measured
 from reefdispatch.control.clock import Moment
+from reefdispatch.control.orders import SETTLING_INTERVALS
 from reefdispatch.control.plant import PlantImage
 from reefdispatch.control.records import Entry, Order
 from reefdispatch.forecast import available_mw
@@ -17,7 +20,6 @@ from reefdispatch.forecast.sensors import element_of, sensor_name, weather_range
 from reefdispatch.forecast.substitutions import Substitution
 from reefdispatch.scenario.model import Scenario
 
-SETTLING_INTERVALS = 0.25  # For a device to reach its setpoint, unless its ramp needs longer.
 _MEDIAN = np.array(0.5)
 
 
@@ -36,6 +38,7 @@ class Picture:
 class Present:
     picture: Picture
     doubts: list[str]
+    measured: list[Violation]  # By the plant itself, under this dispatch.
     until_s: float  # Since the Unix epoch. By then time alone may have changed it.
 
 
@@ -51,7 +54,7 @@ class PresentFinder:
         for sensor in weather_ranges(scenario):
             self._weather.get(element_of(sensor), []).append(sensor)
 
-    def find(self, entry: Entry, order: Order, moment: Moment) -> Present:
+    def find(self, entry: Entry, order: Order, outcome: Outcome | None, moment: Moment) -> Present:
         plant, now, now_s = self._plant, moment.time, moment.time.timestamp()
         belief, substitutions = plant.forecaster.belief(moment.under_way, now)
         conditions = without_error(belief)
@@ -59,12 +62,24 @@ class PresentFinder:
         return Present(
             Picture(order.id, conditions, setpoints),
             plant.topology.doubts(now_s) + self._doubtful_readings(belief, substitutions, now),
+            self._measured(order, outcome),
             min(
                 plant.forecaster.next_stale_s(now),
                 plant.doubts.next_end_s(now_s),
                 plant.topology.next_release_s(now_s),
             ),
         )
+
+    def _measured(self, order: Order, outcome: Outcome | None) -> list[Violation]:
+        grid = self._scenario.grid
+        units = set(order.running).difference(self._weather, self._plant.forecaster.out_of_service)
+        metered = {unit: self._metered(unit, "output_mw", order) for unit in units}
+        output_mw = {unit: p_mw for unit, p_mw in metered.items() if p_mw is not None}
+        found = list(measured.in_outputs(grid, output_mw))
+        if outcome is None or outcome.dispatch_id != order.id:
+            return found
+        listed = self._plant.reported_violations(outcome)
+        return listed or [*found, *measured.in_grid_state(grid, outcome.grid)]
 
     def _doubtful_readings(
         self, belief: Forecast, substitutions: list[Substitution], now: datetime
@@ -100,12 +115,20 @@ class PresentFinder:
             ):
                 p_mw = min(unit.p_mw, conditions.available_mw[unit.id][0])
             generators.append(unit.model_copy(update={"p_mw": p_mw}))
-        for tap in setpoints.taps:
-            position = self._metered(tap.id, "position", order)
-            taps.append(tap if position is None else tap.model_copy(update={"position": position}))
-        for shunt in setpoints.shunts:
-            step = self._metered(shunt.id, "position", order)
-            shunts.append(shunt if step is None else shunt.model_copy(update={"step": step}))
+        # One that has returned since this dispatch stands where its withdrawal left it.
+        steps = {}
+        for device in order.places.keys() & self._scenario.stepped_ids:
+            metered = self._metered(device, "position", order)
+            steps[device] = round(order.places[device] if metered is None else metered)
+        for tap in self._scenario.taps:
+            if (at := steps.get(tap.id)) is not None:
+                ratio = tap.ratio_at_zero + at * tap.ratio_step
+                taps.append(TapSetpoint(id=tap.id, position=at, ratio=ratio))
+        banks = self._scenario.grid.shunts
+        for bank in self._scenario.switched_shunts:
+            if (at := steps.get(name := banks.ids[bank])) is not None:
+                bus, mvar = int(banks.bus_number[bank]), at * banks.b_mvar[bank]
+                shunts.append(ShuntSetpoint(id=name, bus=bus, step=at, mvar=mvar))
         changes = {"generators": generators, "taps": taps, "shunts": shunts}
         return setpoints.model_copy(update=changes)
 

@@ -27,7 +27,6 @@ class Publication:
 
     def note_failure(self, topic: str) -> None:
         self._retained_ids.pop(topic, None)
-        self._orders.note_not_passed_on()
 
     def offer(self, active: Entry | None, coming: Entry | None) -> None:
         """Publish what the broker lacks of this interval and the next, if devices can follow it."""

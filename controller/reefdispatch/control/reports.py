@@ -11,13 +11,12 @@ from reefdispatch.control.actions import Outbox
 from reefdispatch.control.clock import Moment
 from reefdispatch.control.events import Received, Unread
 from reefdispatch.control.plant import PlantImage
-from reefdispatch.control.salvage import Place, describe, salvage
+from reefdispatch.control.salvage import Flaw, Place, describe, salvage
 from reefdispatch.control.topology import FIELD
 from reefdispatch.forecast.intake import HORIZON_INTERVALS
 
 MAX_NOTES = 100
 MAX_KEPT = 8
-_READINGS = ("units", "loads", "load_scale", "positions")
 
 Report = Received | Unread | Conditions | Outcome
 
@@ -28,7 +27,7 @@ class Reports:
         self._outbox = outbox
         self._noted: set[tuple[str, str]] = set()
         # The last that was timely, and the untimely ones since, by their hour.
-        self._latest: dict[datetime | None, tuple[Conditions, dict[Place, str]]] = {}
+        self._latest: dict[datetime | None, tuple[Conditions, dict[Place, Flaw]]] = {}
 
     def take(self, report: Report, moment: Moment) -> list[Refusal]:
         match report:
@@ -59,19 +58,21 @@ class Reports:
         read = salvage(Conditions, content)
         if read.message is None:
             cause = describe(*list(read.flaws.items())[-1])
-            if not content.keys().isdisjoint(_READINGS):
-                self._plant.doubt_readings("invalid", cause, moment)
+            if untimed := salvage(
+                Conditions, content | {"time": moment.time, "version": 1}
+            ).message:
+                self._plant.doubt_readings(untimed, cause, moment)
             remains = self._plant.take_remains(content, cause, moment)
             return [Refusal("invalid", None, cause), *remains]
         self._name_once(report.topic, read.unknown_fields)
         flaws = dict(read.flaws)
         for name in read.unknown_fields:
             if _letters(name) == _letters(FIELD) and content.get(name):
-                flaws[FIELD,] = f"it is spelt {name}"
+                flaws[FIELD,] = Flaw(f"it is spelt {name}")
         return self._take_conditions(read.message, flaws, moment)
 
     def _take_conditions(
-        self, conditions: Conditions, flaws: dict[Place, str], moment: Moment
+        self, conditions: Conditions, flaws: dict[Place, Flaw], moment: Moment
     ) -> list[Refusal]:
         furthest = max((each.interval_start for each in conditions.forecasts), default=None)
         if furthest and (furthest - conditions.time) // moment.interval > HORIZON_INTERVALS:
@@ -88,7 +89,10 @@ class Reports:
         read = salvage(Outcome, report.content)
         flaws = [Refusal("invalid", None, describe(*flaw)) for flaw in read.flaws.items()][::-1]
         self._name_once(report.topic, read.unknown_fields)
-        return flaws + (self._plant.take_outcome(read.message, moment) if read.message else [])
+        if read.message is None:
+            return flaws
+        is_whole = not any(place[:1] == ("violations",) for place in read.flaws)
+        return flaws + self._plant.take_outcome(read.message, moment, is_whole=is_whole)
 
     def _name_once(self, topic: str, fields: Iterable[str]) -> None:
         for name in sorted(fields):

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -15,16 +15,21 @@ M = TypeVar("M", bound=Message)
 Place = tuple[str | int, ...]
 
 
+class Flaw(NamedTuple):
+    why: str
+    is_null: bool = False  # The sender says that it has nothing there.
+
+
 @dataclass(frozen=True)
 class Salvaged(Generic[M]):
     message: M | None  # None if it lacks something that it cannot do without.
-    flaws: dict[Place, str]  # What was cut out, and why.
+    flaws: dict[Place, Flaw]  # What was cut out.
     unknown_fields: frozenset[str] = frozenset()  # Such as `units.*.speed`.
 
 
 def salvage(model: type[M], content: dict[str, Any]) -> Salvaged[M]:
     """A part that then lacks a required field goes too."""
-    flaws: dict[Place, str] = {}
+    flaws: dict[Place, Flaw] = {}
     while True:
         try:
             message = model.model_validate(content)
@@ -38,21 +43,21 @@ def salvage(model: type[M], content: dict[str, Any]) -> Salvaged[M]:
         flaws = found | flaws
 
 
-def describe(place: Place, why: str) -> str:
-    return f"{'.'.join(map(str, place)) or 'message':.80}: {why}"
+def describe(place: Place, flaw: Flaw) -> str:
+    return f"{'.'.join(map(str, place)) or 'message':.80}: {flaw.why}"
 
 
-def _flaws_in(error: ValidationError) -> dict[Place, str]:
+def _flaws_in(error: ValidationError) -> dict[Place, Flaw]:
     if error.error_count() > MAX_FLAWS:
-        return {(): f"{error.error_count()} errors"}
+        return {(): Flaw(f"{error.error_count()} errors")}
     flaws = {}
     for each in error.errors(include_url=False, include_context=False):
         place, given = each["loc"], each["input"]
         if each["type"] == "missing":
-            flaws[place[:-1]] = f"it has no usable {place[-1]}"
+            flaws[place[:-1]] = Flaw(f"it has no usable {place[-1]}")
         else:
             shown = type(given).__name__ if isinstance(given, dict | list) else f"{given!r:.40}"
-            flaws[place] = f"{each['msg']:.120} (it is {shown})"
+            flaws[place] = Flaw(f"{each['msg']:.120} (it is {shown})", given is None)
     return flaws
 
 

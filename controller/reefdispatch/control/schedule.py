@@ -131,6 +131,10 @@ class Schedule:
 
     def _paused_until(self, moment: Moment) -> datetime:
         """Each revision lengthens the wait, so that a restless feed's last through the interval."""
+        if not self._plant.forecaster.has_newest_reading_in(moment.under_way):  # It may be near.
+            first_until = moment.under_way + PAUSE_INTERVALS * moment.interval
+            if moment.time < first_until:
+                return first_until
         entries = self._intervals.get(moment.under_way).entries
         issued_at = entries[-1].message.issued_at if entries else None
         if issued_at is None or issued_at <= moment.under_way:

@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from reefdispatch.contract.refusal import Refusal
+from reefdispatch.control.orders import SETTLING_INTERVALS
 from reefdispatch.control.records import Order
 from reefdispatch.control.topology import TopologyTracker
 from reefdispatch.forecast import Forecaster, available_mw
@@ -25,6 +26,7 @@ class Suspects:
     ) -> None:
         self._grid = scenario.grid
         self._share = scenario.settings.forecast.significant_share
+        self._settling = SETTLING_INTERVALS * scenario.interval
         self._forecaster = forecaster
         self._topology = topology
         self._outputs = {sensor_name(name, "output_mw"): name for name in self._grid.units.ids}
@@ -62,7 +64,7 @@ class Suspects:
             if (out_since_s := self._topology.went_out_s(unit)) is not None:
                 if time.timestamp() > out_since_s and p_mw > self._running_mw(unit, order):
                     yield Refusal("implausible", sensor, f"it reads {p_mw:.4g} MW, but is out")
-            elif order and (due_mw := _scheduled_mw(order, unit, time)):
+            elif order and (due_mw := self._scheduled_mw(order, unit, time)):
                 is_due = abs(due_mw) > self._running_mw(unit, order)
                 if is_due and abs(p_mw) < _NOTHING * abs(due_mw) and unit not in self._renewables:
                     yield _stopped(sensor, p_mw, due_mw)
@@ -73,22 +75,22 @@ class Suspects:
         """To be asked once the message's own weather is known, since a calm explains a zero."""
         for unit in sorted(self._renewables.difference(self._forecaster.out_of_service)):
             p_mw = values.get(sensor := sensor_name(unit, "output_mw"), np.inf)
-            if order and p_mw < _NOTHING * (due_mw := _scheduled_mw(order, unit, time)):
+            if order and p_mw < _NOTHING * (due_mw := self._scheduled_mw(order, unit, time)):
                 belief = self._forecaster.forecast(time, now)
                 due_mw = min(due_mw, float(available_mw(belief, unit, _SURELY_AVAILABLE)))
                 if due_mw > self._running_mw(unit, order):
                     yield _stopped(sensor, p_mw, due_mw)
 
+    def _scheduled_mw(self, order: Order, unit: str, time: datetime) -> float:
+        """Until it has had time to move, the smaller of this order and the one before."""
+        now_mw = order.places.get(unit, 0.0)
+        before_mw = order.before.get(unit, now_mw if time >= order.since else 0.0)
+        return now_mw if time >= order.since + self._settling else min(now_mw, before_mw, key=abs)
+
     def _running_mw(self, unit: str, order: Order | None) -> float:
         """A unit with no real limit, such as an external grid, is measured against the rest."""
         scheduled_mw = sum(abs(order.places[name]) for name in order.running) if order else np.inf
         return _RUNNING * float(min(self._rating_mw[unit], scheduled_mw))
-
-
-def _scheduled_mw(order: Order, unit: str, time: datetime) -> float:
-    """An earlier reading is held against the smaller of this order and the one before."""
-    now_mw = order.places.get(unit, 0.0)
-    return now_mw if time >= order.since else min(now_mw, order.before.get(unit, 0.0), key=abs)
 
 
 def _stopped(sensor: str, p_mw: float, due_mw: float) -> Refusal:

@@ -37,7 +37,9 @@ class TopologyTracker:
         return sorted({*self.record.reported, *self._held(now_s)})
 
     def doubts(self, now_s: float) -> list[str]:
-        doubts = [self.record.doubt] if self.record.doubt else []
+        doubts = (
+            [f"{self.record.doubt}, so the whole list is needed again"] if self.record.doubt else []
+        )
         if held := sorted(self._held(now_s).keys() - self.record.reported):
             doubts.append(f"{listed(held)}: its state chatters, so it counts as out until it rests")
         return doubts
@@ -67,7 +69,9 @@ class TopologyTracker:
         if stamp_s is None or is_ahead or self._is_overtaken(stamp_s, last_s):
             self._take_unplaced(listed_out, stamp_s, last_s, now_s, is_ahead=is_ahead)
         else:
-            self._set(listed_out.union(self.record.reported if flaw else ()), stamp_s, now_s)
+            self._set(
+                listed_out.union(self.record.reported if flaw else ()), stamp_s, min(stamp_s, now_s)
+            )
             self._update(stamp_s=stamp_s, doubt=None)
         if flaw and (is_ahead or last_s is None or (stamp_s or 0.0) >= last_s - self._skew_s):
             self._update(doubt=f"{FIELD}: {flaw}")
@@ -110,7 +114,7 @@ class TopologyTracker:
     def _set(
         self, out: set[str], stamp_s: float, now_s: float, only: set[str] | None = None
     ) -> None:
-        """`only` those were in the list of that time, if not all."""
+        """`only` those were in the list of that time, if not all. `now_s` is when they changed."""
         before, outages = set(self.record.reported), dict(self.record.outages)
         for name in out if only is None else only:
             earlier = outages.get(name, [])
@@ -118,7 +122,7 @@ class TopologyTracker:
                 outages[name] = [*earlier[:-1], (min(earlier[-1][0], stamp_s), stamp_s)]
             else:
                 outages[name] = [*earlier, (stamp_s, stamp_s)][-_KEPT_OUTAGES:]
-        held = self._held(now_s)
+        held = {name: end_s for name, end_s in self.record.held_until_s.items() if end_s > now_s}
         changes = {
             name: recent
             for name, times_s in self.record.changes_s.items()

@@ -69,7 +69,10 @@ class LiveVerdict:
 
         key = order.id, self._plant.changes
         if not self._present or self._present[0] != key or self._has_lapsed(moment):
-            self._present = key, self._finder.find(entry, order, moment)
+            self._present = (
+                key,
+                self._finder.find(entry, order, self._intervals.get(start).outcome, moment),
+            )
         present = self._present[1]
         pace = min(moment.clock.wall_seconds(moment.interval) / SHORTEST_INTERVAL_S, 1.0)
         wait_s = self._check(present.picture, entry, moment, pace * REST_S)
@@ -128,9 +131,8 @@ class LiveVerdict:
             return self._unknown(moment, entry, "the check failed", *doubts)
 
         violations, reason = checked.findings.violations, checked.findings.reason
-        if not violations and outcome and outcome.dispatch_id == entry.message.id:
-            violations = self._plant.reported_violations(outcome)
-            reason = _reported_in_words(violations)
+        if not violations:
+            violations, reason = present.measured, _reported_in_words(present.measured)
         self.insecure = checked if violations else None
         state: SecurityState = "unknown" if doubts else "insecure" if violations else "secure"
         reasons = [*_first_few(doubts), reason, self._missed_confidence(entry)]
@@ -144,8 +146,8 @@ class LiveVerdict:
         if risk.achieved >= risk.confidence:
             return None
         return (
-            f"under forecast error the limits hold with a probability of {risk.achieved:.1%}, "
-            f"short of the {risk.confidence:.1%} that is asked"
+            f"under forecast error the limits hold with a probability of {risk.achieved:.2%}, "
+            f"short of the {risk.confidence:.2%} that is asked"
         )
 
     def _unknown(self, moment: Moment, entry: Entry | None, *doubts: str) -> float:

@@ -20,6 +20,7 @@ _ERROR_RETENTION = 1 - 1 / 300
 _MAX_SURPRISE = 5.0  # One case counts as no more than so many standard deviations.
 _READING_ERROR = 0.02  # Of an interval's load, given only the last one's, until it is learnt.
 _PROFILE_ERROR = 0.04
+_STILL_TRUE_INTERVALS = 0.5  # A reading from so shortly before an interval counts as one of it.
 _LEVEL_MEMORY_HOURS = 48.0  # A stale reading still tells how high the profile runs, for a while.
 
 _Source = Literal["forecast", "reading"]
@@ -80,10 +81,15 @@ class DemandForecaster:
         memory.spreads.setdefault("forecast", Spread(self._settings.load_error**2, own))
         memory.spreads.setdefault("reading", Spread(_READING_ERROR**2, 2 * own))
 
-    def demand(self, log: Log, target: int, fresh_since_s: float) -> Demand:
+    def demand(
+        self, log: Log, target: int, fresh_since_s: float, *, has_begun: bool = False
+    ) -> Demand:
         power = np.full_like(self._nominal, np.nan)
         if target <= (log.open_interval or 0):
             power = self._read(log, target, "latest")
+        if has_begun and np.isnan(power[0]).any():  # Load does not jump when the hour strikes.
+            since_s = (target - _STILL_TRUE_INTERVALS) * self._timeline.seconds
+            power = np.where(np.isnan(power), self._read(log, target - 1, "latest", since_s), power)
         spreads = self._memory.spreads
         # The variance of each load's source, shared and own.
         variance = np.outer(

@@ -53,9 +53,16 @@ class Forecaster:
         if (self._log.open_interval or 0) > self._timeline.interval_at(now) + 1:
             # The clock went back, and what was read would now shut out every new reading.
             self.forget_readings()
-        self._close_intervals_before(self._timeline.interval_at(conditions.time))
         idle_loads = set(self.out_of_service).intersection(self._scenario.grid.loads.ids)
-        refusals = self._intake.take_conditions(self._log, conditions, refused, idle_loads)
+        # From a clock that is a little fast, it counts as of now, and for its own interval too.
+        times = {
+            self._timeline.interval_at(time): time
+            for time in (conditions.time, min(conditions.time, now))
+        }
+        for interval, time in sorted(times.items()):
+            self._close_intervals_before(interval)
+            restamped = conditions.model_copy(update={"time": time})
+            refusals = self._intake.take_conditions(self._log, restamped, refused, idle_loads)
         if (age_s := (now - conditions.time).total_seconds()) > self.stale_s:
             refusals.append(Refusal("stale", None, f"it is {age_s:.0f} s old"))
         return refusals
@@ -78,7 +85,7 @@ class Forecaster:
         target = self._timeline.interval_at(interval_start)
         log, now_s = self._log, now.timestamp()
         fresh_since_s = now_s - self.stale_s
-        demand = self._connected_demand(target, fresh_since_s)
+        demand = self._connected_demand(target, fresh_since_s, has_begun=interval_start <= now)
         available_mw = {
             unit.id: unit.quantiles_mw(log, target, LEVELS).round(4).tolist()
             for unit in self._renewables
@@ -181,8 +188,10 @@ class Forecaster:
     def _running(self) -> list[RenewableForecaster]:
         return [unit for unit in self._renewables if unit.id not in self.out_of_service]
 
-    def _connected_demand(self, target: int, fresh_since_s: float) -> Demand:
-        demand = self._demand.demand(self._log, target, fresh_since_s)
+    def _connected_demand(
+        self, target: int, fresh_since_s: float, *, has_begun: bool = False
+    ) -> Demand:
+        demand = self._demand.demand(self._log, target, fresh_since_s, has_begun=has_begun)
         if self.out_of_service:
             is_out = np.isin(self._scenario.grid.loads.ids, self.out_of_service)
             for column in demand.p_mw, demand.q_mvar, demand.unforecast, demand.guessed:

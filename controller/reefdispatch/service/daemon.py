@@ -172,7 +172,10 @@ class Daemon:
             return events.Evaluated(action.job, None)
 
     def _publish(self, action: actions.Publish) -> None:
-        link, delivered = self._link, partial(self._handle, events.Delivered(action.entry))
+        link, delivered = (
+            self._link,
+            partial(self._handle, events.Delivered(action.entry, action.topic)),
+        )
         lost = partial(self._inbox.put, events.NotPublished(action.topic))
         if not (
             all(link.publish(topic, share) for topic, share in action.shares.items())

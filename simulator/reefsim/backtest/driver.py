@@ -68,9 +68,9 @@ class Driver:
                         inbox.append(self._jobs.solve(self._with_own_budget(action)))
                     case actions.Assess():
                         inbox.append(self._jobs.assess(action))
-                    case actions.Publish(entry):
+                    case actions.Publish(entry, topic):
                         self._on_dispatch(entry)
-                        inbox.append(events.Delivered(entry))
+                        inbox.append(events.Delivered(entry, topic))
 
     def _with_own_budget(self, action: actions.Solve) -> actions.Solve:
         """The controller's is a share of simulated time."""
