@@ -30,7 +30,7 @@ def test_an_hourly_dispatch_may_use_nearly_all_of_its_lead_time():
 
 def test_slow_fallbacks_begin_early_and_take_nothing_from_the_budget():
     assert time_limits(1800, None, 50, is_shared=False).prepare_s < 1500
-    assert time_limits(1.5, None, 0.2, is_shared=False).budget_s == pytest.approx(1.05)
+    assert time_limits(1.5, None, 0.2, is_shared=False).budget_s == pytest.approx(1.025)
 
 
 def test_a_new_solver_is_awaited_only_while_a_fallback_still_fits():

@@ -139,6 +139,13 @@ class IntervalLog:
     def remember(self, **changes: object) -> None:
         self.memory = self.memory.model_copy(update=changes)
 
+    def remember_in_passing(self, **changes: object) -> None:
+        """What a restart could work out again, and is not worth a record of its own."""
+        is_recorded = self.memory is self._recorded_memory
+        self.remember(**changes)
+        if is_recorded:
+            self._recorded_memory = self.memory
+
     def record_changes(self) -> None:
         if self._changed or self.memory is not self._recorded_memory:
             self._outbox.put(Record(self._changed, self.memory))

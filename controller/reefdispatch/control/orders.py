@@ -50,7 +50,8 @@ class Orders:
         elif memory.held and not _is_on_the_beat(memory.held.interval_start, moment):
             self._intervals.remember(held=None)
         elif (held := memory.held) and held.interval_start <= moment.time:
-            self._intervals.remember(followed=self._taken_up(held, memory.followed), held=None)
+            followed = self._taken_up(held, memory.followed)
+            self._intervals.remember_in_passing(followed=followed, held=None)
             self._sent = None
 
     def note_connection(self, now: datetime | None) -> None:

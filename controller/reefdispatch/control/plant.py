@@ -43,6 +43,7 @@ class PlantImage:
         self.doubts = Doubts(memory.doubts, forecaster.sensors, forecaster.stale_s)
         self.orders = Orders(scenario, intervals)
         self.changes = 0  # Rises with whatever may have changed the picture.
+        self._stored_changes = 0
         self.moved_at: datetime | None = None  # When it last took up setpoints in mid-interval.
         self._outdated: set[tuple[datetime, Violation]] = set()  # Of an earlier revision.
         self._suspects = Suspects(scenario, forecaster, self.topology)
@@ -162,7 +163,10 @@ class PlantImage:
         return max(0.0, min(LONGEST_WAIT_S, WAIT_SHARE * (left_s + waited_s)) - waited_s)
 
     def store(self) -> None:
-        """Have the next record include what has been read and learnt."""
+        """Have the next record include what has been read and learnt, if there is news."""
+        if self._stored_changes == self.changes:
+            return
+        self._stored_changes = self.changes
         self._intervals.remember(
             forecaster=self.forecaster.dump(),
             forecaster_clock_run=self._clock_run,

@@ -43,6 +43,7 @@ class Schedule:
         self._intervals = intervals
         self._plant = plant
         self._fruitless: deque[tuple[str, datetime]] = deque(maxlen=2)  # One for each interval.
+        self._undeviated: deque[tuple[str, int]] = deque(maxlen=2)
 
     def due(self, moment: Moment, *, connected: bool) -> Task | None:
         """The running interval goes first, unless that would endanger the next one's only dispatch.
@@ -56,7 +57,8 @@ class Schedule:
             return coming
         if moment.seconds_until(moment.coming) < LEAST_USEFUL_S:
             return None
-        if under_way and under_way.trigger == "redispatch" and self._is_too_late(moment):
+        is_revision = under_way and under_way.trigger == "redispatch"
+        if is_revision and _is_last_moment(moment) and self._intervals.dispatch(moment.coming):
             under_way = None
         return under_way or coming or (self._unfinished(moment) if connected else None)
 
@@ -88,11 +90,6 @@ class Schedule:
         close_s = max(min(half_lead_s, 3 * PROMPT_S), LEAST_USEFUL_S)
         return moment.seconds_until(moment.coming) < close_s
 
-    def _is_too_late(self, moment: Moment) -> bool:
-        """To revise this interval, and then the next one, whose ramps count from it."""
-        is_decided = self._intervals.dispatch(moment.coming) is not None
-        return is_decided and moment.seconds_until(moment.coming) < 4 * LEAST_USEFUL_S
-
     def _need(self, start: datetime, moment: Moment) -> Task | None:
         entry = self._intervals.dispatch(start)
         if not moment.clock.covers(start):
@@ -117,17 +114,26 @@ class Schedule:
         if self._intervals.is_outranked(start) and not self.rivals:
             return "another controller's dispatch had taken its place"
         why = redispatch.topology_change(entry, plant)
-        why = why or redispatch.deviation(entry, plant, moment.time, self._operation)
+        why = why or self._deviation(entry, moment)
         if why or revisions >= MAX_REVISIONS_TO_REPLAN:
             return why
         if start <= moment.time:
-            if moment.time < self._paused_until(moment):
+            if moment.time < self._paused_until(moment) or _is_last_moment(moment):
                 return None
             return redispatch.insecure_in_force(entry, self._verdict.insecure)
         why = redispatch.other_start(entry, plant)
         if self._is_close(moment):  # A hurried solve would lose more than it could gain.
             return why
         return why or redispatch.plant_moved(entry, plant)
+
+    def _deviation(self, entry: Entry, moment: Moment) -> str | None:
+        """It takes a forecast, so it is not looked for again until there is news."""
+        if (key := (entry.message.id, self._plant.changes)) in self._undeviated:
+            return None
+        why = redispatch.deviation(entry, self._plant, moment.time, self._operation)
+        if why is None:
+            self._undeviated.append(key)
+        return why
 
     def _paused_until(self, moment: Moment) -> datetime:
         """Each revision lengthens the wait, so that a restless feed's last through the interval."""
@@ -155,3 +161,8 @@ class Schedule:
             ):
                 return Task(start, "redispatch", "the last solve was cut short", continues=entry)
         return None
+
+
+def _is_last_moment(moment: Moment) -> bool:
+    """Too late to revise this interval, and then plan the next one, whose ramps count from it."""
+    return moment.seconds_until(moment.coming) < 4 * LEAST_USEFUL_S

@@ -6,6 +6,7 @@ LEAST_USEFUL_S = 0.2  # No revision is begun with less.
 PROMPT_S = 60.0  # The longest that devices wait for a dispatch for the interval under way.
 MARGIN_SHARE = 0.15
 MAX_MARGIN_S = 60.0
+SLOW_DELIVERY_S, MAX_DELIVERY_SHARE = 0.25, 0.45  # A synced write alone can take 0.1 s.
 OVERRUN_S = 5.0
 PUBLISH_S = 0.02
 
@@ -30,8 +31,9 @@ def time_limits(
     if is_shared:
         left_s = min(left_s / 2, PROMPT_S)
     margin_s = min(MARGIN_SHARE * left_s, MAX_MARGIN_S)
-    budget_s = min(budget_s or left_s, left_s - 2 * margin_s)
-    give_up_s = min(left_s - margin_s, 1.5 * budget_s + OVERRUN_S)
+    delivery_s = max(margin_s, min(SLOW_DELIVERY_S, MAX_DELIVERY_SHARE * left_s))
+    budget_s = min(budget_s or left_s, left_s - margin_s - delivery_s)
+    give_up_s = min(left_s - delivery_s, 1.5 * budget_s + OVERRUN_S)
     prepare_s = min(give_up_s, max(left_s - _reserve_s(evaluation_s), left_s / 2))
     return TimeLimits(budget_s, prepare_s, give_up_s)
 

@@ -92,8 +92,8 @@ class LiveVerdict:
         is_near, rest_left_s = self._is_near(picture), self._rests_until_s - moment.steady_s
         if is_near and rest_left_s > 0:
             return rest_left_s
-        if not is_near and rest_left_s <= 0:  # So that a restart cannot forget these readings.
-            self._plant.store()
+        if not is_near and rest_left_s <= 0:
+            self._plant.store()  # So that a restart cannot forget these readings.
         self._running, self._rests_until_s = Checked(picture, moment.time), moment.steady_s + rest_s
         # An optimum sits on reactive limits, and a plant rides along them. It excuses no plan.
         releasing = not entry.message.violations
