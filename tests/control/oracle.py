@@ -31,7 +31,7 @@ class Devices:
     """Each follows the highest revision for the interval under way, as docs/mqtt.md says."""
 
     def __init__(self):
-        self.places, self.in_force = {}, {}
+        self.places, self.before, self.in_force = {}, {}, {}
         self.moves = 0
         self._held = defaultdict(dict)
         self._travelled, self._interval = defaultdict(float), None
@@ -63,6 +63,7 @@ class Devices:
                     self._check_move(share, limits)
                 move = abs(_place(share) - self.places.get(device, _place(share)))
                 self._travelled[device] += 0 if share.withdrawn else move
+                self.before[device] = self.places.get(device, 0)
                 self.places[device], self.in_force[device] = _place(share), share
                 self.moves += move > 0
 
@@ -84,7 +85,7 @@ def _place(share):
 
 
 def _check_range(share, limits):
-    low, high = {"branch-5": (-10, 10), "shunt-4": (0, 1), "load-4": (0, 70)}.get(share.id, (0, 0))
+    low, high = {"branch-5": (-10, 10), "shunt-4": (0, 1), "load-4": (0, 62)}.get(share.id, (0, 0))
     high = limits["p_max"].get(share.id, high)
     is_reactive_in_range = share.kind != "generator" or abs(share.q_mvar) <= Q_RANGE_MVAR[share.id]
     if not (low <= _place(share) <= high and is_reactive_in_range):

@@ -163,7 +163,8 @@ class RandomSite:
     def dead_meter(self):
         self.wait(5)
         order = self.devices.in_force.get("gen-2")
-        if order and order.p_mw > 15 and "gen-2" not in self.out:
+        was_running = self.devices.before.get("gen-2", 0) > 15  # One that starts may read 0.
+        if order and order.p_mw > 15 and was_running and "gen-2" not in self.out:
             self.report(garbled="meter")
 
     def load_jump(self):

@@ -261,3 +261,9 @@ def test_a_flickering_sensor_costs_few_records(rig):
     for number in range(100):
         settled(rig.say(units={"gen-3": {"wind_speed_m_s": 9 if number % 2 else "?"}}), 0.1)
     assert len(rig.asked(actions.Record)) - before <= 2
+
+
+def test_the_late_repeat_of_a_suspect_zero_does_not_explain_it(rig):
+    dead = {"time": rig.time, "units": {"gen-2": {"output_mw": 0}}}
+    rig.say(**dead).run_with_readings(1.4)
+    assert settled(rig.say(**dead)).verdict.state == "unknown"

@@ -48,6 +48,9 @@ class Doubts:
             if now_s <= self._end_s(doubt)
         }
 
+    def suspects(self) -> set[str]:
+        return {sensor for sensor, doubt in self.by_sensor.items() if doubt.reason == "suspect"}
+
     def next_end_s(self, now_s: float) -> float:
         return min(map(self._end_s, self.current(now_s).values()), default=float("inf"))
 

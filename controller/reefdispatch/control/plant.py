@@ -81,6 +81,9 @@ class PlantImage:
         if is_current and not is_ahead:
             refusals += self._suspects.dead_load_meters(values, moment.under_way, now)
             refusals += self._suspects.contradicted_outputs(values, time, order)
+        if not (is_ahead or (is_current and order)):
+            suspects = self.doubts.suspects() - {each.sensor for each in refusals}
+            refusals += self._suspects.still_dead(values, sorted(suspects))
         refusals += forecaster.observe(conditions, now, _by_sensor(refusals))
         if is_ahead:
             self.doubt_readings(conditions, refusals[-1].detail, moment)
@@ -123,6 +126,8 @@ class PlantImage:
         refusals: list[Refusal] = []
         if order and order.id == outcome.dispatch_id:
             refusals += self._suspects.contradicted_outputs(values, outcome.time, order)
+        else:
+            refusals += self._suspects.still_dead(values, sorted(self.doubts.suspects()))
         refusals += self.forecaster.learn(outcome, _by_sensor(refusals))
         gap = None if is_whole else "a violation in it cannot be read"
         if not (outcome.converged or outcome.violations):

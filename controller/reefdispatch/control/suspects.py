@@ -1,6 +1,6 @@
 """Readings that are plausible alone, but contradict what else is known. They are not believed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 
 import numpy as np
@@ -80,6 +80,18 @@ class Suspects:
                 due_mw = min(due_mw, float(available_mw(belief, unit, _SURELY_AVAILABLE)))
                 if due_mw > self._running_mw(unit, order):
                     yield _stopped(sensor, p_mw, due_mw)
+
+    def still_dead(self, values: Mapping[str, float], suspects: Iterable[str]) -> list[Refusal]:
+        """For a message that there is nothing to hold against. Its zeros explain no earlier one."""
+        return [
+            Refusal("suspect", sensor, f"it still reads {values[sensor]:.4g} MW")
+            for sensor in suspects
+            if abs(values.get(sensor, np.inf)) <= _NOTHING * self._size_mw(sensor)
+        ]
+
+    def _size_mw(self, sensor: str) -> float:
+        unit = self._outputs.get(sensor)
+        return float(np.nan_to_num(self._rating_mw[unit], posinf=0.0)) if unit else 0.0
 
     def _scheduled_mw(self, order: Order, unit: str, time: datetime) -> float:
         """Until it has had time to move, the smaller of this order and the one before."""

@@ -75,6 +75,8 @@ class DemandForecaster:
         self._sensor_set = frozenset(chain(*self._sensors))
         self._nominal = np.array([loads.p_mw, loads.q_mvar])
         self._settings = scenario.settings.forecast
+        size_mva = np.hypot(*self._nominal)  # No trend carries a load beyond what is plausible.
+        self._most = self._settings.max_load_scale * np.where(size_mva > 0, size_mva, np.inf)
         self._timeline = timeline
         self._memory = memory
         own = (OWN_ERROR_SHARE * self._settings.load_error) ** 2
@@ -105,7 +107,8 @@ class DemandForecaster:
         for interval in reversed(read):
             carried = self._read(log, interval, "latest", fresh_since_s)
             found = guessed & ~np.isnan(carried[0])
-            power[:, found] = carried[:, found] * self._growth(interval, target)
+            grown = (carried * self._growth(interval, target)).clip(-self._most, self._most)
+            power[:, found] = grown[:, found]
             gap = target - interval
             variance[:, found] = [[gap * spreads["reading"].common], [spreads["reading"].own]]
             guessed &= ~found
