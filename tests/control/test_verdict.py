@@ -190,3 +190,10 @@ def test_an_order_for_a_shorter_interval_does_not_displace_the_one_in_force():
     rig = Rig(hour=0.1, first_hour=None, settings={"interval_minutes": 15}).run_until(0.4)
     rig.start()
     assert rig.run_until(0.6).verdict.dispatch_id == rig.entry(0).message.id
+
+
+@pytest.mark.parametrize("available_mw", [0, 0.4, 2, 49.9])
+def test_the_check_takes_the_wind_as_it_was_read(rig, available_mw):
+    settled(rig.say(units={"gen-3": {"available_mw": available_mw}}), 2)
+    checked_mw = rig.asked(actions.Assess)[-1].conditions.available_mw["gen-3"]
+    assert checked_mw == pytest.approx([available_mw] * 2)

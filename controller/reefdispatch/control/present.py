@@ -57,7 +57,7 @@ class PresentFinder:
     def find(self, entry: Entry, order: Order, outcome: Outcome | None, moment: Moment) -> Present:
         plant, now, now_s = self._plant, moment.time, moment.time.timestamp()
         belief, substitutions = plant.forecaster.belief(moment.under_way, now)
-        conditions = without_error(belief)
+        conditions = without_error(plant.forecaster.firm(belief, moment.under_way))
         setpoints = self._as_standing(entry.message.setpoints, order, conditions)
         return Present(
             Picture(order.id, conditions, setpoints),

@@ -3,10 +3,9 @@
 import hashlib
 from datetime import datetime
 
-from reefdispatch.contract.request import Forecast, Request
+from reefdispatch.contract.request import Request
 from reefdispatch.control.interval_log import IntervalLog
 from reefdispatch.control.plant import PlantImage
-from reefdispatch.control.present import without_error
 from reefdispatch.control.records import Order
 from reefdispatch.forecast.log import Stamped
 from reefdispatch.forecast.sensors import sensor_name
@@ -25,7 +24,7 @@ class Requests:
         last = self._intervals.last_dispatch(min(start, now))
         forecast = self._plant.forecaster.forecast(start, now)
         request = Request(
-            forecast=_capped(forecast) if is_firm else forecast,
+            forecast=self._plant.forecaster.firm(forecast, start) if is_firm else forecast,
             previous=last.message.setpoints if last else None,
             seed=seed_for(solver.seed, start, len(self._intervals.get(start).entries)),
             evaluations=solver.evaluations,
@@ -60,15 +59,6 @@ class Requests:
             elif ordered is not None:
                 places[device] = ordered
         return places
-
-
-def _capped(forecast: Forecast) -> Forecast:
-    present_mw = without_error(forecast).available_mw
-    capped_mw = {
-        unit: [min(p_mw, present_mw[unit][0]) for p_mw in quantiles_mw]
-        for unit, quantiles_mw in forecast.available_mw.items()
-    }
-    return forecast.model_copy(update={"available_mw": capped_mw})
 
 
 def _precedes(reading: Stamped, order: Order) -> bool:

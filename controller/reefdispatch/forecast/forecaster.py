@@ -109,6 +109,18 @@ class Forecaster:
         )
         return forecast, substitutions
 
+    def firm(self, forecast: Forecast, interval_start: datetime) -> Forecast:
+        """With no hope of more renewable power than was read last, or else than the median."""
+        target, capped_mw = self._timeline.interval_at(interval_start), {}
+        for unit in self._renewables:
+            quantiles_mw = np.array(forecast.available_mw[unit.id])
+            if (now_mw := unit.read_mw(self._log, target)) is None:
+                now_mw = float(np.interp(0.5, LEVELS, quantiles_mw))
+            capped_mw[unit.id] = np.where(
+                LEVELS < 0.5, quantiles_mw.clip(max=now_mw), now_mw
+            ).tolist()
+        return forecast.model_copy(update={"available_mw": capped_mw})
+
     def latest(self, sensor: str, *interval_starts: datetime) -> Stamped | None:
         """Its newest good value in those intervals."""
         return self._log.latest(sensor, map(self._timeline.interval_at, interval_starts))

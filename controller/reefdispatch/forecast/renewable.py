@@ -70,6 +70,12 @@ class RenewableForecaster:
         situation = self._situation(log, target, in_hindsight=False)
         return self._model.rating_mw * self._blend(situation, levels)
 
+    def read_mw(self, log: Log, interval: int) -> float | None:
+        """By that interval's latest reading."""
+        if interval not in log.intervals_read(self.sensors, interval):
+            return None
+        return self._model.rating_mw * self._share(log, interval, "latest")
+
     def learn(self, log: Log, interval: int) -> None:
         """From an interval that is over."""
         actual = self._actual(log, interval)
