@@ -13,7 +13,7 @@ from reefdispatch.control.present import without_error
 from reefdispatch.control.records import Entry
 from reefdispatch.control.verdict import Checked
 from reefdispatch.forecast import available_mw
-from reefdispatch.forecast.substitutions import listed
+from reefdispatch.grid.notes import listed
 
 _MEDIAN = np.array(0.5)
 

@@ -9,8 +9,8 @@ from collections.abc import Collection
 from reefdispatch.contract.refusal import Refusal
 from reefdispatch.control.records import Topology
 from reefdispatch.forecast.sensors import canonical
-from reefdispatch.forecast.substitutions import listed
 from reefdispatch.forecast.timeline import CLOCK_SKEW_INTERVALS
+from reefdispatch.grid.notes import listed
 from reefdispatch.scenario.model import Scenario
 
 FIELD = "out_of_service"

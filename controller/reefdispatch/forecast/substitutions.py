@@ -10,10 +10,10 @@ from reefdispatch.forecast.demand import Demand
 from reefdispatch.forecast.log import Log
 from reefdispatch.forecast.renewable import RenewableForecaster
 from reefdispatch.forecast.sensors import LOAD_SCALE, sensor_name
+from reefdispatch.grid.notes import listed
 
 WHOLE_MESSAGE = "conditions"  # Stands for every sensor, among the log's faults.
 
-_MAX_NAMED = 5
 _RETIRED_S = 86_400.0  # A unit that has a forecast no longer misses a reading this old.
 
 
@@ -93,8 +93,3 @@ def _sentences(faults: dict[str, str | None], kind: str, remedy: str) -> list[Su
         Substitution(ids, f"{listed(ids)}: the {kind} reading is {fault}, so {remedy}")
         for fault, ids in groups.items()
     ]
-
-
-def listed(ids: Sequence[str]) -> str:
-    more = len(ids) - _MAX_NAMED
-    return ", ".join(ids[:_MAX_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -46,12 +46,9 @@ def ramp_mw(scenario: Scenario) -> Floats:
 
 def reach_of(scenario: Scenario, columns: Columns) -> Floats:
     """How far each setting can move in one interval."""
-    operation, reach = scenario.settings.operation, np.full(columns.count, np.inf)
-    reach[columns.p] = ramp_mw(scenario)
-    if operation.max_tap_steps is not None:
-        reach[columns.tap] = operation.max_tap_steps
-    if operation.max_shunt_steps is not None:
-        reach[columns.shunt] = operation.max_shunt_steps
+    allowances, reach = scenario.allowances, np.full(columns.count, np.inf)
+    reach[columns.p] = [allowances.get(name, np.inf) for name in scenario.grid.units.ids]
+    reach[columns.stepped] = [allowances.get(name, np.inf) for name in scenario.stepped_ids]
     return reach
 
 

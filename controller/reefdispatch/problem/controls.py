@@ -27,9 +27,7 @@ class Columns:
         )
         self.count = edges[-1]
         self.stepped = np.concatenate([self.tap, self.shunt])
-        self.stepped_ids = [tap.id for tap in scenario.taps] + [
-            scenario.grid.shunts.ids[shunt] for shunt in scenario.switched_shunts
-        ]
+        self.stepped_ids = list(scenario.stepped_ids)
 
     @cached_property
     def per_unit(self) -> Floats:
